@@ -1,0 +1,15 @@
+"""Find recordings on disk and read them by range, in mV."""
+
+from ecgx.formats.dispatch import find_records, read
+from ecgx.formats.record import Record, Stored
+from ecgx.formats.wfdb.annotations import Annotations, encode_annotations, read_annotations
+
+__all__ = [
+    "Annotations",
+    "Record",
+    "Stored",
+    "encode_annotations",
+    "find_records",
+    "read",
+    "read_annotations",
+]

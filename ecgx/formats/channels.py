@@ -1,0 +1,112 @@
+"""Which channels of a recording are ECG, from their names, units and rates, in any format."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+
+from ecgx.errors import FormatError, InputError, InputTypeError
+
+Leads = str | int | Iterable[str | int] | None
+
+_MV_PER_UNIT = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
+_PREFIXES = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v"}
+# Units that say nothing of what was measured.
+_NO_UNIT = re.compile(r"|nu|au|a\.u\.?|adu|adc|lsb|bits?|counts?|units?|raw|none|n/?a|uncal\w*|unknown|[-?]+")
+
+_SAYS_ECG = re.compile(r"e[ck]g")
+# Standard, augmented, chest, modified and bipolar Holter leads; Frank, Nehb and EASI; and differences of two.
+_LEAD = (
+    r"(?:lead|mod)?(?:(?:ml|m|d|l)?i{1,3}|av[rlf]|m?v\d?r?|(?:mcl|ml|cm|cc|cs|cb|cr)\d?|[dl][123]"
+    r"|v?[xyz]|nehb[adij]|a[is]|es)"
+)
+_LEAD_NAME = re.compile(rf"{_LEAD}(?:(?<=\d){_LEAD})?")
+# Other signals, which are often labelled mV because that is what a header means by no unit.
+_OTHER_PART = re.compile(
+    r"resp|pleth|ppg|press|pulse|s[apv]o2|co2|eeg|emg|eog|pcg|temp|flow|thora|abdo|snor|sound|accel|gyro"
+    r"|magnet|imped|annot|marker|event|status|trigger|quality|batter|nasal|breath|volume|heart.?rate"
+)
+_OTHER_WORD = re.compile(
+    r"(?:[an]?bp|nibp|nbp\w+|art|ao|pap|pawp|cvp|icp|[lr][av]p|u[av]p|hrv?|rri?|edr|eda|gsr|scg|bcg|icg|sv"
+    r"|acc[xyz]?|pos|position|time|chin|leg|loc|roc|uc|fhr|toco)\d*"
+    r"|(?:fp|af|fc|cp|po|[fcpto])(?:z|\d\d?)"  # scalp electrodes
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A channel as its header describes it."""
+
+    name: str
+    unit: str
+    fs: float
+
+
+def millivolts_per(unit: str) -> float | None:
+    """Give the mV in one `unit`, or None where it is no unit of voltage."""
+    unit = unit.strip().lower()
+    for word, letter in _PREFIXES.items():
+        unit = unit.replace(word, letter)
+    return _MV_PER_UNIT.get(unit)
+
+
+def choose(path: Path, channels: Sequence[Channel], leads: Leads) -> tuple[list[int], list[str]]:
+    """Give the indices of the channels to read, which share one rate, and warnings on those passed over."""
+    if leads is not None:
+        chosen = _requested(path, channels, leads)
+        if len({channels[i].fs for i in chosen}) > 1:
+            rates = ", ".join(f"{channels[i].name} at {channels[i].fs:g} Hz" for i in chosen)
+            raise InputError(f"{path}: leads that are read together must share one rate: {rates}")
+        return chosen, []
+
+    verdicts = [_is_ecg(channel) for channel in channels]
+    named = [i for i, verdict in enumerate(verdicts) if verdict]
+    possible = [i for i, verdict in enumerate(verdicts) if verdict is not False]
+    if not possible:
+        raise FormatError(f"{path}: no ECG channel among {_listed(channels)}; name the leads to read one")
+    fs = max(channels[i].fs for i in named or possible)
+    chosen = [i for i in named or possible if channels[i].fs == fs]
+    left = [channels[i] for i in possible if i not in chosen]
+    warning = f"left out for an unknown name or a lower rate, though they may be ECG: {_listed(left)}"
+    return chosen, [warning] if left else []
+
+
+def _is_ecg(channel: Channel) -> bool | None:
+    """Say whether a channel is ECG; None where its unit allows it and its name says nothing."""
+    if millivolts_per(channel.unit) is None and not _NO_UNIT.fullmatch(channel.unit.strip().lower()):
+        return False
+    name = channel.name.lower()
+    words = re.findall(r"[^\W_]+", name)
+    if _OTHER_PART.search(name):
+        return False
+    if _SAYS_ECG.search(name):
+        return not {"hr", "hrv", "rr", "edr"}.intersection(words)
+    if any(_OTHER_WORD.fullmatch(word) for word in words):
+        return False
+    if words == ["chest"]:  # in sleep studies, a breathing belt
+        return False
+    return True if _LEAD_NAME.fullmatch("".join(words)) else None
+
+
+def _requested(path: Path, channels: Sequence[Channel], leads: str | int | Iterable[str | int]) -> list[int]:
+    chosen: list[int] = []
+    for lead in [leads] if isinstance(leads, str) or not isinstance(leads, Iterable) else leads:
+        if isinstance(lead, str):
+            found = [i for i, channel in enumerate(channels) if channel.name == lead] or [
+                i for i, channel in enumerate(channels) if channel.name.lower() == lead.strip().lower()
+            ]
+        elif isinstance(lead, Integral) and not isinstance(lead, bool):
+            found = [int(lead)] if 0 <= int(lead) < len(channels) else []
+        else:
+            raise InputTypeError(f"{path}: a lead is a name or an index, not {lead!r}")
+        if not found:
+            raise InputError(f"{path}: no channel {lead!r} among {_listed(channels)}")
+        chosen += found
+    if not chosen:
+        raise InputError(f"{path}: leads is empty; choose among {_listed(channels)}")
+    return list(dict.fromkeys(chosen))
+
+
+def _listed(channels: Sequence[Channel]) -> str:
+    return ", ".join(f"{channel.name} ({channel.unit})" for channel in channels)
