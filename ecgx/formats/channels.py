@@ -18,7 +18,7 @@ _NO_UNIT = re.compile(r"|nu|au|a\.u\.?|adu|adc|lsb|bits?|counts?|units?|raw|none
 _SAYS_ECG = re.compile(r"e[ck]g")
 # Standard, augmented, chest, modified and bipolar Holter leads; Frank, Nehb and EASI; and differences of two.
 _LEAD = (
-    r"(?:lead|mod)?(?:(?:ml|m|d|l)?i{1,3}|av[rlf]|m?v\d?r?|(?:mcl|ml|cm|cc|cs|cb|cr)\d?|[dl][123]"
+    r"(?:lead|mod)?(?:(?:ml|m|d|l)?i{1,3}|av[rlf]|m?v\d?r?|(?:mcl|ml|cm|cc|cs|cb|cr)\d{0,2}|d[1-4]|l[123]"
     r"|v?[xyz]|nehb[adij]|a[is]|es)"
 )
 _LEAD_NAME = re.compile(rf"{_LEAD}(?:(?<=\d){_LEAD})?")
@@ -83,8 +83,6 @@ def _is_ecg(channel: Channel) -> bool | None:
     if _SAYS_ECG.search(name):
         return not {"hr", "hrv", "rr", "edr"}.intersection(words)
     if any(_OTHER_WORD.fullmatch(word) for word in words):
-        return False
-    if words == ["chest"]:  # in sleep studies, a breathing belt
         return False
     return True if _LEAD_NAME.fullmatch("".join(words)) else None
 

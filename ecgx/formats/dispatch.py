@@ -174,5 +174,5 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Format, Path]]:
 
 
 def _identity(path: Path) -> Path:
-    """Resolve the folder only: a link to a header, under another name or beside other data, is a new record."""
+    """Resolve the folder only: a link to a header, renamed or beside other data, is a new record."""
     return path.parent.resolve() / path.name

@@ -33,7 +33,7 @@ def open_record(path: Path, fs: float | None, leads: Leads) -> Record:
     header = read_header(path)
     warnings = list(header.warnings)
     if header.segments:
-        signals, segments, files = _segments(header)
+        signals, segments, files = _segments(header, warnings)
     else:
         signals, files = list(header.signals), [path]
         segments = [_Segment(header, 0, header.frames, {i: i for i in range(len(signals))})]
@@ -90,7 +90,7 @@ def _check_size(path: Path, fs: float, samples: int) -> None:
         raise FormatError(f"{path}: {samples} samples at {fs:g} Hz is over the limit of {days:g} days")
 
 
-def _segments(master: Header) -> tuple[list[Signal], list[_Segment], list[Path]]:
+def _segments(master: Header, warnings: list[str]) -> tuple[list[Signal], list[_Segment], list[Path]]:
     """Give a multi-segment record's channels, its segments with samples, and all its headers."""
     names = dict.fromkeys(name for name, _ in master.segments if name != ABSENT)
     headers = {name: read_header(master.beside(f"{name}.hea")) for name in names}
@@ -115,12 +115,13 @@ def _segments(master: Header) -> tuple[list[Signal], list[_Segment], list[Path]]
             and not limits.same_rate(header.frame_rate, master.frame_rate)
         ):
             raise FormatError(
-                f"{header.path}: a segment at {header.frame_rate:g} Hz in a record at {master.frame_rate:g} Hz"
+                f"{header.path}: this is at {header.frame_rate:g} Hz, its record at {master.frame_rate:g} Hz"
             )
         if has_layout or set(keys) == set(channel_of):
             segment.channels = {channel_of[key]: i for i, key in enumerate(keys) if key in channel_of}
         elif len(keys) == len(signals):
             segment.channels = {i: i for i in range(len(keys))}
+            warnings.append("the segments name their signals differently, so they are joined by position")
         else:
             raise FormatError(f"{header.path}: {len(keys)} signals in a record that has {len(signals)}")
     for segment in reversed(segments):  # a layout need not give the true rate and unit: segments do
