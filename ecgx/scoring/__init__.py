@@ -1,0 +1,7 @@
+"""Compare results with reference annotations. It needs NumPy alone."""
+
+from ecgx.scoring.beats import BeatScore, score_beats
+from ecgx.scoring.matching import match
+from ecgx.scoring.reference import EC57_START_S, ReferenceBeats, reference_beats
+
+__all__ = ["EC57_START_S", "BeatScore", "ReferenceBeats", "match", "reference_beats", "score_beats"]
