@@ -1,0 +1,64 @@
+"""The fixed settings of the composites, shared by their generic forms and the fused kernels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Envelope samples in a block. Levels are kept per block, and a block's peaks fit one integer as bits.
+BLOCK = 16
+#: The envelope has a fine and a coarse scale.
+SCALES = 2
+#: A step between samples that is this large counts as missing, so that its square cannot overflow.
+LARGEST_STEP = 1e15
+
+
+@dataclass(frozen=True)
+class EnvelopeSpec:
+    """The filters of the QRS envelope at one sampling rate.
+
+    Sample m of the slope lies half a sample after sample ``m * decimation`` of the signal.
+    """
+
+    spike: int  # The spacing of a median of three that removes narrower spikes; 0 for none.
+    decimation: int  # From the signal to its slope.
+    slope_taps: tuple[float, ...]  # Smooth the first difference; odd in number.
+    coarse_taps: tuple[float, ...]  # From the slope to the coarse detail; even in number.
+    stride: int  # From the slope to the envelope: 1 or 2.
+    smooth_taps: tuple[float, ...]  # Smooth the squared details; odd in number.
+
+    @property
+    def block_samples(self) -> int:
+        return BLOCK * self.stride * self.decimation
+
+    @property
+    def slope_margin(self) -> int:
+        """Slope samples that an envelope sample needs on either side."""
+        return len(self.coarse_taps) // 2 + len(self.smooth_taps) // 2
+
+    @property
+    def margin(self) -> int:
+        """Signal samples that an envelope sample needs before it."""
+        return self.slope_margin * self.decimation + len(self.slope_taps) // 2 + self.spike
+
+    def blocks(self, samples: int) -> int:
+        """How many blocks cover a signal and the tail of its slope."""
+        return -(-(samples + len(self.slope_taps) // 2) // self.block_samples)
+
+    def samples_needed(self, blocks: int) -> int:
+        """Signal samples, margins included, that give so many blocks."""
+        return blocks * self.block_samples + 2 * self.margin + 2 - self.decimation
+
+    @cached_property
+    def taps(self) -> tuple[NDArray[np.float32], ...]:
+        """The slope, coarse and smoothing taps as arrays."""
+        return tuple(np.array(t, np.float32) for t in (self.slope_taps, self.coarse_taps, self.smooth_taps))
+
+
+@dataclass(frozen=True)
+class PeakSpec:
+    """What makes a peak of the fused envelope a candidate."""
+
+    radius: int  # It is the first largest value within this many envelope samples, at most `BLOCK`.
+    floor: float  # It is above this.

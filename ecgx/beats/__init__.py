@@ -1,0 +1,6 @@
+"""Finding beats."""
+
+from ecgx.beats.detect import Detection, check_method, detect_beats, detect_source
+from ecgx.signals import Source, as_source
+
+__all__ = ["Detection", "Source", "as_source", "check_method", "detect_beats", "detect_source"]

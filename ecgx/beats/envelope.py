@@ -1,0 +1,111 @@
+"""The per-sample half of beat detection, written once over the back-end contract.
+
+The signal is differenced, smoothed and decimated to a slope near 120 Hz. Two second-derivative wavelets of
+that slope give a fine detail, where QRS complexes stand out from T waves and electrode motion, and a coarse
+one, where wide complexes stand out from muscle noise. Their smoothed magnitudes are the envelope.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgx.backends import Array, Backend, composite
+from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
+
+SLOPE_RATE_HZ = 120.0  # The QRS band ends near 40 Hz.
+HIGHEST_SLOPE_RATE_HZ = 150.0  # Up to here, a candidate's window of slope still holds a wide complex.
+LOWEST_ENVELOPE_RATE_HZ = 42.0  # Ten samples to a beat at 240 a minute.
+FINE_WIDTH_S = 0.0065  # The standard deviation of the fine wavelet, which then peaks near 30 Hz.
+COARSE_WIDTH_S = 0.016  # Further smoothing for the coarse wavelet, which peaks near 13 Hz.
+SMOOTH_WIDTH_S = 0.022  # Joins the deflections of one complex into one hump.
+SPIKE_S = 0.0045  # Pacing spikes are narrower than this; no QRS deflection is.
+LOWEST_DESPIKED_HZ = 180.0  # Below, one sample may be most of an R wave.
+MAINS_HZ = (50.0, 60.0)
+QRS_TOP_HZ = 35.0  # Mains that aliases to below this cannot be taken out without the QRS.
+
+
+def _bell(width: float, even: bool = False) -> NDArray[np.float64]:
+    """Gaussian taps of unit sum, with a standard deviation of `width` samples."""
+    half = math.ceil(2.6 * width)
+    at = np.arange(-half, half) + 0.5 if even else np.arange(-half, half + 1.0)
+    taps = np.exp(-0.5 * (at / width) ** 2)
+    return np.asarray(taps / taps.sum())
+
+
+def _slope_taps(fs: float) -> NDArray[np.float64]:
+    """The fine bell, changed as little as it takes to pass no mains."""
+    taps = _bell(FINE_WIDTH_S * fs)
+    hums = [f for f in MAINS_HZ if abs(f - fs * round(f / fs)) > QRS_TOP_HZ]
+    if hums:
+        time = (np.arange(len(taps)) - len(taps) // 2) / fs
+        waves = np.cos(2 * np.pi * np.outer(hums, time))
+        changes = waves * np.sqrt(taps)
+        taps = taps - np.linalg.lstsq(waves @ changes.T, waves @ taps, rcond=1e-6)[0] @ changes
+    return np.asarray(taps / taps.sum())
+
+
+@lru_cache(maxsize=64)
+def envelope_spec(fs: float) -> EnvelopeSpec:
+    """Filters that have the same bands in Hz at any sampling rate."""
+    decimation = max(round(fs / SLOPE_RATE_HZ), math.ceil(fs / HIGHEST_SLOPE_RATE_HZ))
+    rate = fs / decimation
+    return EnvelopeSpec(
+        spike=round(SPIKE_S * fs) if fs >= LOWEST_DESPIKED_HZ else 0,
+        decimation=decimation,
+        slope_taps=tuple(_slope_taps(fs)),
+        coarse_taps=tuple(np.convolve(_bell(COARSE_WIDTH_S * rate), [-1.0, 1.0])),
+        stride=2 if rate >= 2 * LOWEST_ENVELOPE_RATE_HZ else 1,
+        smooth_taps=tuple(_bell(SMOOTH_WIDTH_S * rate)),
+    )
+
+
+def _steps(backend: Backend, x: Array, spike: int) -> Array:
+    """First differences after the spike filter. They are zero at gaps, and an offset leaves them exact."""
+    xp = backend.xp
+    with backend.quiet():
+        if spike:
+            a, b, c = x[..., : -2 * spike], x[..., spike:-spike], x[..., 2 * spike :]
+            middle = xp.maximum(xp.minimum(a, b), xp.minimum(xp.maximum(a, b), c))
+            x = xp.where(xp.isfinite(a + b + c), middle, math.nan)
+        step = x[..., 1:] - x[..., :-1]
+        return xp.where(xp.abs(step) < LARGEST_STEP, step, 0)
+
+
+@composite
+def qrs_envelope(backend: Backend, x: Array, spec: EnvelopeSpec) -> tuple[Array, Array, Array, Array]:
+    """The slope, the envelope, and the envelope's highest and lowest value in each block.
+
+    `x` is (recordings, leads, time), and whatever lies beyond its ends counts as missing. The last three
+    results have a channel for each lead and scale, the fine scale first.
+    """
+    xp = backend.xp
+    recordings, leads, n = x.shape
+    blocks = spec.blocks(n)
+    length = blocks * BLOCK * spec.stride
+    x = backend.pad(x, spec.margin, spec.samples_needed(blocks) - spec.margin - n, math.nan)
+    (slope,) = backend.fir_bank(_steps(backend, x, spec.spike), [spec.slope_taps], spec.decimation)
+    (coarse,) = backend.fir_bank(slope, [spec.coarse_taps])
+    centre, count = len(spec.coarse_taps) // 2, coarse.shape[-1]
+    fine = slope[..., centre : centre + count] - slope[..., centre - 1 : centre - 1 + count]
+    details = xp.stack([fine, coarse], axis=2)[..., : length + len(spec.smooth_taps) - 1]
+    (power,) = backend.fir_bank(details * details, [spec.smooth_taps], spec.stride)
+    live = power > 0  # The root has no derivative at zero.
+    envelope = xp.where(live, xp.sqrt(xp.where(live, power, 1)), 0).reshape(recordings, leads * SCALES, -1)
+    by_block = envelope.reshape(recordings, leads * SCALES, blocks, BLOCK)
+    slope = slope[..., spec.slope_margin : spec.slope_margin + length]
+    return slope, envelope, by_block.max(axis=-1), by_block.min(axis=-1)
+
+
+@composite
+def envelope_peaks(backend: Backend, envelope: Array, gains: Array, spec: PeakSpec) -> Array:
+    """Sum the channels, each times its gain in each block, and mark the peaks: a bit a sample, by block."""
+    xp = backend.xp
+    recordings, _, blocks = gains.shape
+    fused = (envelope.reshape(*gains.shape, BLOCK) * gains[..., None]).sum(axis=1).reshape(recordings, -1)
+    around = backend.window_max(backend.pad(fused, spec.radius, spec.radius), spec.radius)
+    before, after = around[:, : blocks * BLOCK], around[:, spec.radius + 1 :]
+    peak = ((fused > before) & (fused >= after) & (fused > spec.floor)).reshape(recordings, blocks, BLOCK)
+    bit = backend.asarray(1 << np.arange(BLOCK, dtype=np.int32))[None, None, :]
+    return xp.where(peak, bit, 0).sum(axis=-1, dtype=np.int32)

@@ -1,0 +1,119 @@
+"""Checks on the ECG arrays that users pass, and arrays dressed as recordings that are read by range."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ecgx.backends import Array, Backend, get_backend
+from ecgx.errors import InputError, InputTypeError
+
+LOWEST_FS_HZ, HIGHEST_FS_HZ = 60.0, 10_000.0
+MOST_LEADS = 64  # A last axis this short under a longer one is taken for leads, not time.
+_PROBES = 9
+_LARGE_OFFSET = 256  # Times the signal's spread: beyond it, float32 would lose the signal's fine steps.
+
+
+class Source(Protocol):
+    """One recording that gives float32 samples by range, shaped (leads, time). A `Record` is one."""
+
+    @property
+    def fs(self) -> float: ...
+    @property
+    def n_samples(self) -> int: ...
+    @property
+    def leads(self) -> Sequence[str]: ...
+    def signal(self, start: int = 0, stop: int | None = None) -> Array: ...
+
+
+def check_fs(fs: Any) -> float:
+    """`fs` as a float, if ECG can be analysed at that rate."""
+    if getattr(fs, "shape", None) == ():
+        fs = fs.item()
+    if isinstance(fs, bool) or not isinstance(fs, numbers.Real):
+        raise InputTypeError(f"fs must be the sampling rate in Hz as a number, not {fs!r}")
+    if not LOWEST_FS_HZ <= float(fs) <= HIGHEST_FS_HZ:
+        raise InputError(f"the sampling rate is {float(fs):g} Hz: ecgx works from 60 to 10000 Hz")
+    return float(fs)
+
+
+def time_last(x: Any, axis: int) -> Array:
+    """`x` as an array of real numbers with time on its last axis. Masked samples become NaN."""
+    if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "iuf":
+        x = x.astype(np.result_type(x.dtype, np.float32)).filled(np.nan)
+    if not hasattr(x, "__array_namespace__") and not hasattr(x, "__cuda_array_interface__"):
+        try:
+            x = np.asarray(x)
+        except ValueError as error:
+            raise InputError(f"the signal is not one array of numbers: {error}") from error
+    if isinstance(x, np.ndarray):
+        x = np.asarray(x)  # Subclasses such as np.matrix index differently.
+    if x.dtype.kind not in "iuf" and x.dtype.name != "bfloat16":
+        raise InputTypeError(f"the signal must hold real numbers, not {x.dtype}")
+    if x.ndim == 0:
+        raise InputError("the signal is a single number: it needs a time axis")
+    if not isinstance(axis, numbers.Integral) or not -x.ndim <= axis < x.ndim:
+        raise InputError(f"axis {axis!r} is not an axis of an array of shape {x.shape}")
+    if axis == -1 and x.ndim > 1 and 0 < x.shape[-1] <= MOST_LEADS and x.shape[-1] < x.shape[-2]:
+        raise InputError(
+            f"an array of shape {x.shape} looks like (time, leads), as wfdb returns it, but time must be "
+            f"the last axis: transpose it, or pass axis={x.ndim - 2}"
+        )
+    if axis % x.ndim == x.ndim - 1:
+        return x
+    return x.transpose([k for k in range(x.ndim) if k != axis % x.ndim] + [axis % x.ndim])
+
+
+class Batch:
+    """An array of (recordings, leads, time) that gives float32 tiles."""
+
+    def __init__(self, x: Array) -> None:
+        self.x = x
+        self._offset = None
+        if x.dtype.itemsize >= 4 and x.dtype != np.float32 and x.size:
+            probes = get_backend(None, x).to_host(x[..., :: math.ceil(x.shape[-1] / _PROBES)]).astype(float)
+            low, middle, high = np.sort(probes)[..., np.array([1, 2, 3]) * probes.shape[-1] // 4].T
+            with np.errstate(invalid="ignore"):
+                large = abs(middle) > _LARGE_OFFSET * (high - low)
+            if large.any():
+                self._offset = np.where(large, middle, 0).T[..., None]
+
+    def tile(self, rows: slice, start: int, stop: int | None) -> Array:
+        """Samples as float32, less any offset that float32 could not carry beside them."""
+        tile = self.x[rows, :, start:stop]
+        if self._offset is not None:
+            tile = tile - get_backend(None, tile).asarray(self._offset[rows])
+        with np.errstate(over="ignore"):
+            return tile if tile.dtype == np.float32 else tile.astype(np.float32)
+
+
+class ArraySource:
+    """A (leads, time) array as a `Source`."""
+
+    def __init__(self, x: Array, fs: float) -> None:
+        self.fs, self.n_samples = fs, int(x.shape[1])
+        self.leads = tuple(str(lead) for lead in range(x.shape[0]))
+        self.array = x
+        self._batch = Batch(x[None])
+
+    def signal(self, start: int = 0, stop: int | None = None) -> Array:
+        return self._batch.tile(slice(0, 1), start, stop)[0]
+
+
+def as_source(x: Any, fs: Any, axis: int = -1) -> ArraySource:
+    """One recording, (time,) or (leads, time), checked."""
+    fs, x = check_fs(fs), time_last(x, axis)
+    if x.ndim > 2 or (x.ndim == 2 and len(x) == 0):
+        raise InputError(f"one recording is shaped (time,) or (leads, time), not {x.shape}")
+    return ArraySource(x if x.ndim == 2 else x[None], fs)
+
+
+def load_tile(backend: Backend, tile: Array) -> Array:
+    """A (recordings, leads, time) tile on the back end, padded with NaN to a shape that it likes."""
+    rows, _, samples = tile.shape
+    padding = [(0, backend.round_up(rows) - rows), (0, 0), (0, backend.round_up(samples) - samples)]
+    if any(after for _, after in padding):
+        tile = get_backend(None, tile).xp.pad(tile, padding, constant_values=math.nan)
+    return backend.asarray(tile)

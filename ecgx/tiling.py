@@ -1,0 +1,43 @@
+"""Cutting many long rows into tiles that overlap by a halo, so that they run side by side in bounded memory."""
+
+from dataclasses import dataclass
+
+from ecgx.parallel import thread_count
+
+_LEAST_HALOS = 8  # A tile's core is at least this many halos long, so that little work is done twice.
+_LEAST_SHARE = 1 << 16  # Fewer samples than this are not worth another thread.
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Some rows and a range of time. Results count from `start` to `stop`; `low` to `high` is read."""
+
+    rows: slice
+    low: int
+    start: int
+    stop: int
+    high: int
+
+
+def plan_tiles(rows: int, samples: int, *, width: int, budget: int, halo: int, unit: int = 1) -> list[Tile]:
+    """Tiles of about `budget` samples, in order of row and time.
+
+    Each row has `width` channels. Cores start on multiples of `unit`.
+    """
+    if rows == 0 or samples == 0:
+        return []
+    budget = min(budget, max(-(-rows * width * samples // thread_count()), _LEAST_SHARE))
+    pieces = max(round(samples / max(budget // width, _LEAST_HALOS * halo, 1)), 1)
+    core = -(-samples // (pieces * unit)) * unit
+    batch = max(budget // (width * min(core, samples)), 1)
+    return [
+        Tile(
+            slice(row, min(row + batch, rows)),
+            max(start - halo, 0),
+            start,
+            min(start + core, samples),
+            min(start + core + halo, samples),
+        )
+        for row in range(0, rows, batch)
+        for start in range(0, samples, core)
+    ]
