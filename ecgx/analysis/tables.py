@@ -1,0 +1,56 @@
+"""NumPy columns as Arrow tables, and those as DataFrames."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Arrays of one length, by name. NaN stands for null, and one ``str`` for a column that repeats it.
+Columns = Mapping[str, Any]
+
+
+def to_table(columns: Columns, schema: pa.Schema) -> pa.Table:
+    """Build a table from buffers: ``pyarrow.array`` would import pandas, which takes half a second."""
+    rows = next(len(values) for values in columns.values() if not isinstance(values, str))
+    arrays = [
+        _texts(columns[field.name], rows)
+        if field.type == pa.string()
+        else _numbers(columns[field.name], field)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def to_frame(table: pa.Table) -> "pd.DataFrame":
+    """A DataFrame whose types follow from the schema alone: integers that may be null are ``Int64``."""
+    import pandas as pd
+
+    frame = table.to_pandas()
+    for field in table.schema:
+        if field.nullable and field.type == pa.int64():
+            frame[field.name] = pd.Int64Dtype().__from_arrow__(table[field.name])
+    return frame
+
+
+def _numbers(values: np.ndarray, field: pa.Field) -> pa.Array:
+    present = ~np.isnan(values)
+    kind = "i" if pa.types.is_integer(field.type) else "f"
+    data = np.where(present, values, 0).astype(f"{kind}{field.type.byte_width}", copy=False)
+    valid = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+    return pa.Array.from_buffers(field.type, len(data), [valid, pa.py_buffer(data)])
+
+
+def _texts(values: str | np.ndarray, rows: int) -> pa.Array:
+    if isinstance(values, str):
+        text = values.encode(errors="backslashreplace")
+        data, sizes = text * rows, np.full(rows, len(text))
+    else:
+        # Labels and kinds are ASCII, so each character's code is its byte; zeros pad the shorter ones.
+        codes = np.ascontiguousarray(values).view(np.uint32).reshape(rows, values.itemsize // 4)
+        data, sizes = codes[codes > 0].astype(np.uint8).tobytes(), np.count_nonzero(codes, axis=1)
+    offsets = np.concatenate([[0], sizes.cumsum()]).astype(np.int32)
+    return pa.Array.from_buffers(pa.string(), rows, [None, pa.py_buffer(offsets), pa.py_buffer(data)])

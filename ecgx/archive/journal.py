@@ -1,0 +1,36 @@
+"""The journal: which input has which name, and what was made of it. A line per change; the last one holds."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from ecgx.archive.fingerprint import Fingerprint
+from ecgx.archive.summary import Row
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One input. With no row, its name is only reserved, which makes any file of that name ours to remove."""
+
+    record: str
+    source: str
+    row: Row | None = None
+    fingerprint: Fingerprint | None = None
+    sizes: dict[str, int] = field(default_factory=dict)  # bytes in each of its outputs
+
+
+def format_entries(entries: Iterable[Entry]) -> str:
+    return "".join(json.dumps(asdict(entry)) + "\n" for entry in entries)
+
+
+def read_journal(path: Path) -> dict[str, Entry]:
+    """The latest entry of each record."""
+    entries = {}
+    for line in path.read_bytes().splitlines():
+        with suppress(ValueError, TypeError, KeyError):  # A line that a crash cut short: that work is redone.
+            fields = json.loads(line)
+            fingerprint = fields["fingerprint"] and Fingerprint(**fields["fingerprint"])
+            entries[fields["record"]] = Entry(**fields | {"fingerprint": fingerprint})
+    return entries

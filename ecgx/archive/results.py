@@ -1,0 +1,107 @@
+"""Reading a results folder."""
+
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ecgx.analysis.schema import BEATS, EPISODES
+from ecgx.analysis.tables import to_frame
+from ecgx.archive.layout import Layout
+from ecgx.archive.summary import read_summary, summary_table
+from ecgx.errors import FormatError
+from ecgx.formats.files import PathLike, as_path, opened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    """A results folder, as `load_results` returns it.
+
+    Attributes
+    ----------
+    run : dict
+        The content of ``run.json``.
+    summary : pandas.DataFrame
+        A row per input.
+    beats, episodes : pandas.DataFrame
+        The rows of all records whose status is ``ok``, in the summary's order. They are read on first use.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.run = layout.read_run()
+        rows = read_summary(layout.summary)
+        self._records = [row["record"] for row in rows if row["status"] == "ok"]
+        self.summary = to_frame(summary_table(rows))
+
+    @cached_property
+    def beats(self) -> "pd.DataFrame":
+        return self._read("beats", BEATS)
+
+    @cached_property
+    def episodes(self) -> "pd.DataFrame":
+        return self._read("episodes", EPISODES)
+
+    def _read(self, kind: str, schema: pa.Schema) -> "pd.DataFrame":
+        tables = [schema.empty_table()]  # Columns that are newer than the folder come out null.
+        for record in self._records:
+            path = self._layout.output(kind, record)
+            try:
+                with opened(path) as file:
+                    tables.append(pq.ParquetFile(file).read(use_threads=False))
+            except pa.ArrowException as error:
+                raise FormatError(f"{path}: not a valid Parquet file: {error}") from error
+        try:
+            return to_frame(pa.concat_tables(tables, promote_options="default"))
+        except pa.ArrowException as error:
+            raise FormatError(f"{self._layout.root / kind}: not the columns of ecgx: {error}") from error
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results in {str(self._layout.root)!r}: {len(self._records)} of {len(self.summary)} records ok>"
+        )
+
+
+def load_results(out: PathLike) -> Results:
+    """Open the results folder that `analyze_archive` or ``ecgx analyze`` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    out : str or Path
+        The folder.
+
+    Returns
+    -------
+    Results
+        With the DataFrames ``summary``, ``beats`` and ``episodes``, and the dict ``run``.
+
+    Raises
+    ------
+    FormatError
+        If it is no results folder, is damaged, or has a newer format than this release knows.
+
+    Warns
+    -----
+    UserWarning
+        If the run was interrupted or is still going, so that records may be missing.
+
+    Examples
+    --------
+    >>> import ecgx, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pathlib.Path(folder, "007.hea").touch()
+    ...     _ = ecgx.analyze_archive(folder, f"{folder}/results")
+    ...     results = ecgx.load_results(f"{folder}/results")
+    ...     results.summary[["record", "status"]].values.tolist(), len(results.beats)
+    ([['007', 'failed']], 0)
+    """
+    results = Results(Layout(as_path(out).absolute()))
+    if not results.run.get("finished"):
+        warnings.warn(
+            f"{out}: the run was interrupted or is still going, so records may be missing", stacklevel=2
+        )
+    return results

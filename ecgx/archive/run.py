@@ -1,0 +1,141 @@
+"""One run over an archive."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ecgx.analysis.tables import to_frame
+from ecgx.archive.folder import open_folder
+from ecgx.archive.job import Job, Outcome, do_job
+from ecgx.archive.progress import progress_bar
+from ecgx.archive.scheduling import cpu_workers, run_jobs
+from ecgx.archive.settings import Settings
+from ecgx.archive.summary import Row, summary_table
+from ecgx.errors import InputError
+from ecgx.formats import find_records
+from ecgx.formats.channels import Leads
+from ecgx.formats.files import PathLike, as_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Run:
+    """The folder's rows after a run, those among them of its own inputs, and how many needed no work."""
+
+    rows: list[Row]
+    asked: list[Row]
+    reused: int
+
+
+def analyze_archive(
+    paths: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    backend: str | None = None,
+    method: str = "default",
+    leads: Leads = None,
+    fs: float | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> "pd.DataFrame":
+    """Analyse recordings into a results folder, as ``ecgx analyze`` does.
+
+    A recording that cannot be analysed gets a ``failed`` row, and the rest goes on. A later call on the same
+    folder does only what is missing, failed or changed, and keeps the results of other inputs.
+
+    Parameters
+    ----------
+    paths : str, Path or a sequence of them
+        Files, folders (searched recursively) or WFDB record names.
+    out : str or Path
+        The results folder. It is made if need be.
+    backend : str, optional
+        The back end; by default, ``"numba"``.
+    method : str
+        The beat detector.
+    leads : str, int or a sequence of them, optional
+        Channels by name or index. By default, each recording's ECG channels.
+    fs : float, optional
+        The sampling rate in Hz, for files that give none.
+    workers : int, optional
+        How many recordings are in work at once; by default, one per core.
+    overwrite : bool
+        Whether to remove the results that ecgx wrote in `out`, and start afresh.
+    progress : bool
+        Whether to draw a progress bar where standard error is a terminal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The folder's summary: a row per input of this and earlier calls, in order of name.
+
+    Raises
+    ------
+    EcgxError
+        If there is no recording, a setting is wrong, or `out` is in use, holds results of other settings or
+        cannot be written.
+
+    Examples
+    --------
+    >>> import ecgx, numpy as np, pathlib, tempfile
+    >>> pulses = 200 * np.exp(-(((np.arange(5000) % 250 - 125) / 3) ** 2))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "a.hea").write_text("a 1 250\\na.dat 16 200 16 0 0 0 0 II")
+    ...     pulses.astype("<i2").tofile(f"{folder}/a.dat")
+    ...     summary = ecgx.analyze_archive(folder, f"{folder}/results")
+    >>> summary[["record", "status", "beats"]].values.tolist()
+    [['a', 'ok', 20]]
+    """
+    settings = Settings.checked(backend=backend, method=method, leads=leads, fs=fs)
+    run = run_archive(paths, out, settings, workers=workers, overwrite=overwrite, progress=progress)
+    return to_frame(summary_table(run.rows))
+
+
+def run_archive(
+    paths: PathLike | Iterable[PathLike],
+    out: PathLike,
+    settings: Settings,
+    *,
+    workers: int | None,
+    overwrite: bool,
+    progress: bool,
+) -> Run:
+    """`analyze_archive` without pandas. The call is checked in full before the folder is touched."""
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    ):
+        raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+    root, sources = as_path(out).absolute(), _sources(paths)
+    reused = 0
+    with (
+        open_folder(root, settings, overwrite=overwrite) as folder,
+        progress_bar(len(sources), wanted=progress) as advance,
+    ):
+
+        def on_result(outcome: Outcome) -> None:
+            nonlocal reused
+            if outcome.reused:
+                reused += 1
+            else:
+                folder.commit(outcome)
+            advance()
+
+        jobs = [Job(entry, settings, folder.layout) for entry in folder.reserve(sources)]
+        run_jobs(do_job, jobs, cpu_workers(workers), on_result)
+        rows = folder.rows()
+    names = {job.entry.record for job in jobs}
+    return Run(rows, [row for row in rows if row["record"] in names], reused)
+
+
+def _sources(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The recordings, each spelt the same from whichever directory it is named."""
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    sources = [path.parent.resolve() / path.name for path in find_records(given)]
+    if not sources:
+        raise InputError(f"no recordings found in {', '.join(map(str, given)) or 'an empty list of paths'}")
+    return sources

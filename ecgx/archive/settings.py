@@ -1,0 +1,41 @@
+"""The settings that decide an archive's results."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+
+from ecgx.backends import get_backend
+from ecgx.beats import check_method
+from ecgx.errors import InputError, InputTypeError
+from ecgx.formats.channels import Leads
+from ecgx.signals import check_fs
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Stored in ``run.json``. All results in one folder share them."""
+
+    backend: str
+    method: str
+    leads: tuple[str | int, ...] | None
+    fs: float | None
+
+    @classmethod
+    def checked(cls, *, backend: str | None, method: str, leads: Leads, fs: float | None) -> "Settings":
+        """Refuse now what would fail on every record, and spell equal settings alike."""
+        check_method(method)
+        return cls(
+            backend=get_backend(backend).name,
+            method=method,
+            leads=None if leads is None else _leads(leads),
+            fs=None if fs is None else check_fs(fs),
+        )
+
+
+def _leads(leads: str | int | Iterable[str | int]) -> tuple[str | int, ...]:
+    items = [leads] if isinstance(leads, str) or not isinstance(leads, Iterable) else list(leads)
+    if not items:
+        raise InputError("leads is empty: name a channel, or leave it out to use all ECG channels")
+    if any(isinstance(item, bool) or not isinstance(item, str | Integral) for item in items):
+        raise InputTypeError(f"leads are names or indices, not {items!r}")
+    return tuple(str(item) if isinstance(item, str) else int(item) for item in items)

@@ -1,0 +1,41 @@
+"""The ``ecgx`` command. Each subcommand has a module, and imports what is heavy only when it runs."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ecgx._version import __version__
+from ecgx.cli import analyze, demo, score
+from ecgx.cli.common import WRONG_CALL, say
+from ecgx.errors import EcgxError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(demo.demo)
+app.command()(analyze.analyze)
+app.command()(score.score)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"ecgx {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A fast wavelet engine for ECG, from one strip to a Holter archive."""
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run the command line and exit: 0 if all went well, 1 if some records failed, 2 if the call did."""
+    try:
+        app(args, prog_name="ecgx")
+    except EcgxError as error:
+        say(f"ecgx: {error}")
+        sys.exit(WRONG_CALL)

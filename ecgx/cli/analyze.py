@@ -1,0 +1,66 @@
+"""``ecgx analyze``."""
+
+from typing import Annotated
+
+import typer
+
+from ecgx.cli.common import SOME_FAILED, say, split_names
+
+_MOST_LISTED = 20  # A screenful; summary.csv has them all.
+
+
+def analyze(
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="Files, folders (searched recursively) or WFDB record names."),
+    ],
+    out: Annotated[str, typer.Option(metavar="DIR", help="The results folder.")],
+    backend: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The back end.", show_default="numba")
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="The beat detector.")] = "default",
+    leads: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="Channel names, such as II,V5.", show_default="all ECG channels"),
+    ] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that give none.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Records in work at once.", show_default="one per core")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Remove the results that ecgx wrote in DIR, and start afresh.")
+    ] = False,
+) -> None:
+    """Find every beat of the recordings. Run it again to do only what is missing or changed."""
+    from ecgx.archive.run import run_archive
+    from ecgx.archive.settings import Settings
+
+    settings = Settings.checked(backend=backend, method=method, leads=split_names(leads), fs=fs)
+    run = run_archive(paths, out, settings, workers=workers, overwrite=overwrite, progress=True)
+    failed = [row for row in run.asked if row["status"] != "ok"]
+    for row in failed[:_MOST_LISTED]:
+        say(f"{row['record']} failed: {row['message']}")
+    if len(failed) > _MOST_LISTED:
+        say(f"{len(failed) - _MOST_LISTED} more failed: see summary.csv")
+    if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in run.asked):
+        say(f"{_count(warned, 'record')} with warnings: see the message column of summary.csv")
+
+    counts = {
+        "analysed": len(run.asked) - len(failed) - run.reused,
+        "already done": run.reused,
+        "failed": len(failed),
+    }
+    parts = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    beats = sum(row.get("beats") or 0 for row in run.asked)
+    typer.echo(f"{_count(len(run.asked), 'record')} ({parts}), {_count(beats, 'beat')}.")
+    if earlier := len(run.rows) - len(run.asked):
+        typer.echo(f"Also kept: {_count(earlier, 'record')} from earlier runs.")
+    typer.echo(f"Results are in {typer.format_filename(out)}")
+    if failed:
+        raise typer.Exit(SOME_FAILED)
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
