@@ -16,6 +16,7 @@ from ecgx.simulation.timing import MARGIN_S, draw_rhythm
 
 _FS_HZ = (60.0, 10_000.0)  # the rates at which ecgx finds beats
 _HR_BPM = (30.0, 240.0)
+_MOST_EPISODES = 100.0  # they then follow one another as closely as they can
 _EDGE_S = 0.05  # a beat this near an end would be half a QRS, so it is neither drawn nor listed
 
 
@@ -32,13 +33,13 @@ class Simulation:
     leads : tuple of str
         The names of the rows of `signal`.
     beats : DataFrame
-        ``sample`` (the QRS's main deflection), ``time_s``, ``label`` (N, S or V), and the sample numbers
-        ``p_on p_peak p_off qrs_on q_peak r_peak s_peak qrs_off t_on t_peak t_off``, null where a wave is
-        absent or outside the recording. They are the dipole's points, which all leads share: ``r_peak``
-        is the main deflection, whichever way it points in a lead.
+        ``record`` ("simulated"), ``sample`` (the QRS's main deflection), ``time_s``, ``label`` (N, S or V),
+        and the sample numbers ``p_on p_peak p_off qrs_on q_peak r_peak s_peak qrs_off t_on t_peak t_off``,
+        null where a wave is absent or outside the recording. They are the dipole's points, which all leads
+        share: ``r_peak`` is the main deflection, whichever way it points in a lead.
     episodes : DataFrame
-        ``kind`` (bradycardia, tachycardia, pause, af or ventricular_run), ``start_s``, ``end_s`` and
-        ``hr_bpm``. The first two are sinus rhythm under 60 and over 100 a minute; a pause is 3 s or more.
+        ``record``, ``kind``, ``start_s``, ``end_s`` and ``hr_bpm``. The kinds are bradycardia and tachycardia
+        (sinus rhythm under 60 and over 100 a minute), pause (3 s or more), af and ventricular_run.
     """
 
     signal: np.ndarray = field(repr=False)
@@ -83,9 +84,9 @@ def simulate(
         Hold the sinus node at exactly this rate, from 30 to 240. Ectopic beats, AF, pauses and runs still
         interrupt it unless they are switched off.
     ectopy : float
-        Scales the share of S and V beats: at 1, about 1.5 % each. 0 gives none.
+        Scales the share of S and V beats: at 1, about 1.5 % each. 0 gives none; 35 gives bigeminy.
     episodes : float
-        Scales how often episodes come: at 1, about one in four minutes. 0 gives none.
+        Scales how often episodes come: at 1, about one in four minutes. 0 gives none; at most 100.
     wander, mains, muscle : float
         Scale each noise; 0 switches it off. At 1: about 0.12 mV RMS of wander, a 0.015 mV hum, and bursts
         of up to 0.12 mV RMS over a floor of 0.006.
@@ -106,7 +107,7 @@ def simulate(
     fs = _number("fs", fs, *_FS_HZ, unit=" Hz")
     duration_s = _number("duration_s", duration_s, 1 / fs, unit=" s")
     hr_bpm = None if hr_bpm is None else _number("hr_bpm", hr_bpm, *_HR_BPM)
-    ectopy, episodes = _number("ectopy", ectopy), _number("episodes", episodes)
+    ectopy, episodes = _number("ectopy", ectopy), _number("episodes", episodes, high=_MOST_EPISODES)
     wander, mains, muscle = _number("wander", wander), _number("mains", mains), _number("muscle", muscle)
     mains_hz = _number("mains_hz", mains_hz, 1, unit=" Hz")
     if not isinstance(seed, Integral):

@@ -9,6 +9,7 @@ from ecgx.simulation.timing import Rhythm
 _BRADYCARDIA_BPM, _TACHYCARDIA_BPM = 60.0, 100.0  # the usual adult limits
 _PAUSE_S = 3.0  # an interval this long is a pause, whatever caused it
 _RUN_BEATS = 3
+_RECORD = "simulated"  # so that the tables join and compare like those of an analysis
 
 
 def beat_table(rhythm: Rhythm, waves: dict[str, Wave], fs: float, n_samples: int) -> pd.DataFrame:
@@ -26,6 +27,7 @@ def beat_table(rhythm: Rhythm, waves: dict[str, Wave], fs: float, n_samples: int
     table.insert(0, "sample", table["r_peak"].astype(np.int64))
     table.insert(1, "time_s", table["sample"] / fs)
     table.insert(2, "label", rhythm.label[inside])
+    table.insert(0, "record", _RECORD)
     return table
 
 
@@ -51,7 +53,9 @@ def episode_table(rhythm: Rhythm, beats: pd.DataFrame, duration_s: float) -> pd.
 
     rows = [(kind, start_s, end_s, _mean_rate(time_s, start_s, end_s)) for kind, start_s, end_s in spans]
     types = {"kind": str, "start_s": float, "end_s": float, "hr_bpm": float}
-    return pd.DataFrame(rows, columns=list(types)).astype(types).sort_values("start_s", ignore_index=True)
+    table = pd.DataFrame(rows, columns=list(types)).astype(types).sort_values("start_s", ignore_index=True)
+    table.insert(0, "record", _RECORD)
+    return table
 
 
 def _runs(mask: np.ndarray) -> np.ndarray:

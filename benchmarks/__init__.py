@@ -1,0 +1,1 @@
+"""The asv suite. `asv run --python=same` measures the installed ecgx; `asv run` builds a commit."""

@@ -1,0 +1,85 @@
+"""What the benchmarks share: their data, their peers, and timing two things in one run."""
+
+import os
+import statistics
+import time
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+import ecgx
+from ecgx.parallel import core_count, thread_limit
+
+FS = 360.0  # MIT-BIH's rate in Hz
+THREADS = ["all", "one"]
+
+_RECORDS, _RECORD_SAMPLES = 48, 650_000  # MIT-BIH, which end to end lasts a day
+_ROUNDS = 5
+
+
+def data_folder() -> Path:
+    """Where the public databases are, if they are here at all."""
+    return Path(os.environ.get("ECGX_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+
+def day() -> np.ndarray:
+    """Two leads of 24 hours as float32 mV: MIT-BIH end to end, or without it a simulation of that size."""
+    folder = data_folder() / "mitdb"
+    if not folder.is_dir():
+        if "ECGX_DATA" in os.environ:
+            raise FileNotFoundError(f"ECGX_DATA is set, but {folder} does not exist")
+        return ecgx.simulate(_RECORDS * _RECORD_SAMPLES / FS, FS).signal
+    headers = sorted(folder.glob("[12][0-9][0-9].hea"))
+    if len(headers) != _RECORDS:
+        raise FileNotFoundError(f"{folder} has {len(headers)} of MIT-BIH's {_RECORDS} records")
+    return np.concatenate([ecgx.read(header, leads=[0, 1]).signal() for header in headers], axis=1)
+
+
+class OnDay:
+    """A base for benchmarks on `day`. Their methods get the path of its array as the first argument.
+
+    The array is made once, in another process, so that making it counts toward no peak of memory.
+    """
+
+    timeout = 600
+
+    def setup_cache(self) -> str:
+        path = Path("day.npy").resolve()
+        np.save(path, day())
+        return str(path)
+
+
+def peer(name: str) -> ModuleType:
+    """Import another library; in `setup`, skip the benchmark where it is absent."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise NotImplementedError(f"{name} is not installed") from error
+
+
+def on_threads(threads: str, function: Callable[[], object]) -> Callable[[], object]:
+    """Hold `function` to one of `THREADS`."""
+    count = {"all": core_count(), "one": 1}[threads]
+
+    def limited() -> object:
+        with thread_limit(count):
+            return function()
+
+    return limited
+
+
+def seconds(function: Callable[[], object]) -> float:
+    """Time one call."""
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def speedup(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
+    """How many times as fast `ours` is. Both are warmed, then take turns, so that they meet the same load."""
+    ours()
+    theirs()
+    return statistics.median(seconds(theirs) / seconds(ours) for _ in range(_ROUNDS))
