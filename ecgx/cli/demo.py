@@ -1,0 +1,116 @@
+"""`ecgx demo`: the whole job on a simulated archive, with nothing to download."""
+
+import csv
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecgx.cli.score import Row, print_table
+from ecgx.errors import EcgxError, InputError
+
+if TYPE_CHECKING:
+    from ecgx.simulation import Simulation
+
+_DURATION_S = 1800.0  # long enough for several kinds of episode
+# Each record's rate in Hz, its leads, and how noisy it is beside a typical Holter.
+_RECORDERS = {
+    "demo-1": (128, 2, 1.0),
+    "demo-2": (250, 3, 1.0),
+    "demo-3": (360, 2, 2.0),
+    "demo-4": (200, 1, 1.0),
+}
+_STEPS_PER_MV = 1000  # 16 bits then span ±32 mV
+_SIGNATURE = "Simulated by ecgx demo"  # a comment in each header, by which a later run knows its own files
+
+
+def demo(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the records and the results.")
+    ] = Path("ecgx-demo"),
+) -> None:
+    """Simulate a small Holter archive, analyse it, and score it against its truth."""
+    from ecgx.archive import analyze_archive, load_results
+    from ecgx.metrics import score_beats
+    from ecgx.simulation import simulate
+
+    folder = out / "records"
+    holters = {}
+    try:
+        if foreign := _foreign_file(out):
+            raise InputError(f"{foreign}: not the demo's own, so it is left alone; give another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+        for seed, (name, (fs, leads, noise)) in enumerate(_RECORDERS.items()):
+            holters[name] = simulate(
+                _DURATION_S, fs, leads=leads, seed=seed, wander=noise, mains=noise, muscle=noise
+            )
+            _write_record(folder, name, holters[name])
+    except OSError as error:
+        raise InputError(f"{error.filename or out}: the demo cannot write here: {error.strerror}") from error
+    typer.echo(f"Simulated {len(holters)} Holter recordings of {_DURATION_S / 60:g} minutes in {folder}")
+
+    summary = analyze_archive([folder / f"{name}.hea" for name in holters], out, overwrite=True)
+    if messages := summary["message"][summary["status"] != "ok"].tolist():
+        raise EcgxError(f"the demo's records could not be analysed: {messages[0]}")
+    beats = load_results(out).beats
+    rows = []
+    for name, holter in holters.items():
+        found = beats["sample"][beats["record"] == name]
+        rows.append(Row(name, "ok", score_beats(holter.beats["sample"], found, holter.fs)))
+    typer.echo(f"Found {len(beats):,} beats. Against the truth:\n")
+    print_table(rows)
+    typer.echo(
+        f"\nThe results are in {out}: start with {out / 'summary.csv'}\n"
+        f"Score them again:   ecgx score {shlex.quote(str(folder))}\n"
+        "Analyse your own:   ecgx analyze PATH --out results"
+    )
+
+
+def _foreign_file(out: Path) -> Path | None:
+    """Give a file that the demo would replace, or mix its results with, but did not write."""
+    from ecgx.archive.layout import OUTPUTS, Layout
+
+    layout, ran_before = Layout(out), False
+    for name in _RECORDERS:
+        files = [out / "records" / f"{name}.{extension}" for extension in ("hea", "dat", "atr")]
+        if files[0].is_file() and _SIGNATURE.encode() in files[0].read_bytes():
+            ran_before = True
+        elif present := [file for file in files if file.exists()]:
+            return present[0]
+    for folder in OUTPUTS:
+        for file in (out / folder).glob("[!.]*"):
+            if not ran_before or file.stem not in _RECORDERS:
+                return file
+    for file in (layout.run, layout.summary):
+        if file.exists() and not ran_before:
+            return file
+    if layout.summary.exists():
+        with layout.summary.open(encoding="utf-8", errors="replace", newline="") as lines:
+            if {row.get("record") for row in csv.DictReader(lines)} - set(_RECORDERS):
+                return layout.summary
+    return None
+
+
+def _write_record(folder: Path, name: str, holter: "Simulation") -> None:
+    """Write the signal as WFDB, and its true beats as the .atr beside it."""
+    import numpy as np
+    import wfdb
+
+    from ecgx.formats import encode_annotations
+
+    count = len(holter.leads)
+    wfdb.wrsamp(
+        name,
+        fs=holter.fs,
+        units=["mV"] * count,
+        sig_name=list(holter.leads),
+        d_signal=np.rint(holter.signal.T * _STEPS_PER_MV).astype(np.int32),
+        fmt=["16"] * count,
+        adc_gain=[_STEPS_PER_MV] * count,
+        baseline=[0] * count,
+        comments=[_SIGNATURE],
+        write_dir=str(folder),
+    )
+    marks = encode_annotations(holter.beats["sample"], holter.beats["label"], holter.fs)
+    (folder / f"{name}.atr").write_bytes(marks)

@@ -1,0 +1,73 @@
+import shutil
+
+import numpy as np
+import pytest
+import wfdb
+
+import ecgx
+from ecgx.cli.demo import demo
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    out = tmp_path_factory.mktemp("demo") / "new" / "folder"
+    demo(out)
+    return out
+
+
+def test_the_records_are_the_simulation_and_its_truth(finished):
+    holter = ecgx.simulate(1800, 128, leads=2, seed=0)
+    name = str(finished / "records" / "demo-1")
+    np.testing.assert_allclose(wfdb.rdrecord(name).p_signal.T, holter.signal, atol=0.000501)
+    marks = wfdb.rdann(name, "atr")
+    assert marks.sample.tolist() == holter.beats["sample"].tolist()
+    assert marks.symbol == holter.beats["label"].tolist()
+
+
+def test_a_second_run_prints_the_score_of_its_results_and_keeps_other_files(finished, tmp_path, capsys):
+    out = shutil.copytree(finished, tmp_path / "moved")
+    mine = [out / "notes.txt", out / "records" / "patient.hea"]
+    for path in mine:
+        path.write_text("mine")
+    demo(out)
+    assert [path.read_text() for path in mine] == ["mine", "mine"]
+
+    results = ecgx.load_results(out)
+    assert results.summary["status"].tolist() == ["ok"] * 4
+    total = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("total")).split()
+    true, tp, fp = map(int, total[1:4])
+    assert true == sum(len(wfdb.rdann(str(p.with_suffix("")), "atr").sample) for p in out.rglob("*.atr"))
+    assert tp + fp == len(results.beats)
+    assert 2 * tp / (true + tp + fp) > 0.995
+
+
+@pytest.mark.parametrize(
+    ("name", "ran_before"),
+    [
+        *(
+            (name, False)
+            for name in ("summary.csv", "run.json", "beats/demo-1.parquet", "records/demo-2.dat")
+        ),
+        *((name, True) for name in ("summary.csv", "beats/100.parquet", "records/demo-2.hea")),
+    ],
+)
+def test_files_of_others_are_never_replaced(finished, tmp_path, name, ran_before):
+    if ran_before:
+        shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("record\n100\n")
+    before = contents(tmp_path)
+    with pytest.raises(ecgx.EcgxError, match="not the demo's own"):
+        demo(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_out_is_a_file(tmp_path):
+    (tmp_path / "a").write_text("mine")
+    with pytest.raises(ecgx.EcgxError, match="cannot write here"):
+        demo(tmp_path / "a")
+    assert (tmp_path / "a").read_text() == "mine"
