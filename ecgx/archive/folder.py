@@ -23,7 +23,7 @@ from ecgx.archive.layout import FORMAT_VERSION, OUTPUTS, Layout
 from ecgx.archive.names import assign_names
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row, format_summary, read_summary
-from ecgx.errors import EcgxError, InputError
+from ecgx.errors import EcgxError, FormatError, InputError
 from ecgx.formats import read
 
 _WHAT_TO_DO = "choose another folder, or replace its results with --overwrite (overwrite=True)"
@@ -86,6 +86,7 @@ class Folder:
 
     def reserve(self, sources: Sequence[Path]) -> list[Entry]:
         """Give each source's entry. One that is new to the folder gets a name, which it then keeps."""
+        self._forget_failures_that_are_gone()
         known = {entry.source for entry in self._entries.values()}
         new = self._follow_moves([source for source in sources if str(source) not in known])
         strangers = [path.stem for kind in OUTPUTS for path in (self.layout.root / kind).iterdir()]
@@ -135,11 +136,23 @@ class Folder:
         self._entries[entry.record] = entry
 
     def _read_entries(self) -> dict[str, Entry]:
-        if self.layout.journal.exists():
-            return read_journal(self.layout.journal)
-        # A copy made without the hidden folder: names and rows are known, but not whether inputs changed.
-        rows = read_summary(self.layout.summary) if self.layout.summary.exists() else []
-        return {row["record"]: Entry(row["record"], row["source"], row) for row in rows}
+        """The journal's entries. The summary supplies any that it lacks, as in a copy made without it."""
+        entries = read_journal(self.layout.journal) if self.layout.journal.exists() else {}
+        try:
+            rows = read_summary(self.layout.summary) if self.layout.summary.exists() else []
+        except FormatError:
+            if not entries:
+                raise
+            rows = []
+        # A spreadsheet that saved the summary may have turned the name "007" into "7".
+        known = {entry.source for entry in entries.values()}
+        lost = [Entry(row["record"], row["source"], row) for row in rows if row["source"] not in known]
+        return {entry.record: entry for entry in lost} | entries
+
+    def _forget_failures_that_are_gone(self) -> None:
+        for name, entry in list(self._entries.items()):
+            if entry.row and entry.row["status"] == "failed" and not os.path.lexists(entry.source):
+                del self._entries[name]
 
     def _has_results(self) -> bool:
         return any(self.layout.output(kind, name).exists() for name in self._entries for kind in OUTPUTS)
@@ -164,7 +177,7 @@ class Folder:
         self._entries = {}
 
     def _follow_moves(self, new: list[Path]) -> list[Path]:
-        """Let a recording that has moved keep its name, lest it count twice. Give the sources that are left."""
+        """Let a recording that has moved keep its name, lest it count twice. Give the other sources."""
         file_names = {source.name for source in new}
         gone: dict[str, dict[str, Entry]] = {}
         for entry in self._entries.values():

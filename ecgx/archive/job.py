@@ -39,7 +39,7 @@ class Outcome:
 
 
 def do_job(job: Job) -> Outcome:
-    """Whatever goes wrong with the input gives a failed row. An error in writing is raised: it ends the run."""
+    """Any fault of the input gives a failed row. An error in writing is raised, and ends the run."""
     if _still_holds(job.entry, job.layout):
         return Outcome(job.entry, reused=True)
     name, source, settings = job.entry.record, Path(job.entry.source), job.settings

@@ -80,6 +80,6 @@ class Layout:
         if run["format_version"] > FORMAT_VERSION:
             raise FormatError(
                 f"{self.run}: ecgx {run['ecgx_version']} wrote these results in format version "
-                f"{run['format_version']}, and this release knows versions up to {FORMAT_VERSION}: upgrade ecgx"
+                f"{run['format_version']}, and this release knows up to {FORMAT_VERSION}: upgrade ecgx"
             )
         return run

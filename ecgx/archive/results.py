@@ -67,7 +67,7 @@ class Results:
 
 
 def load_results(out: PathLike) -> Results:
-    """Open the results folder that `analyze_archive` or ``ecgx analyze`` wrote, in this or any earlier release.
+    """Open a results folder that this or any earlier release wrote.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ from ecgx.errors import FormatError
 
 Row = dict[str, Any]
 
-# What a spreadsheet may take for a formula gets an apostrophe. So does an apostrophe, to keep that reversible.
+# What a spreadsheet may take for a formula gets an apostrophe. So does an apostrophe, to be reversible.
 _NEEDS_GUARD = re.compile(r"[\s=+\-@']")
 _REQUIRED = ("record", "source", "status")
 _PARSERS = {pa.int64(): int, pa.float64(): float}
@@ -46,7 +46,7 @@ def read_summary(path: Path) -> list[Row]:
     except OSError as error:
         raise FormatError(f"{path}: cannot be read: {error.strerror}") from error
     except (ValueError, csv.Error) as error:
-        raise FormatError(f"{path}: damaged ({error}); run the analysis again to rebuild it") from error
+        raise FormatError(f"{path}: damaged: {error}") from error
     return rows
 
 

@@ -1,0 +1,74 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import ecgx
+from ecgx.cli import main
+
+
+@pytest.fixture(autouse=True)
+def record(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pulses = 200 * np.exp(-(((np.arange(2000) % 200 - 100) / 3) ** 2))
+    pulses.repeat(3).round().astype("<i2").tofile("a.dat")
+    lines = [f"a.dat 16 200 16 0 0 0 0 {lead}\n" for lead in ("I", "II", "V5")]
+    (tmp_path / "a.hea").write_text("".join(["a 3\n", *lines]))
+
+
+@pytest.fixture
+def run(capsys):
+    def call(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_options_reach_the_results_and_a_second_run_reuses_them(run):
+    line = "analyze a --out r --leads V5,I --fs 200 --workers 2 --backend numpy --method default"
+    assert run(line) == (0, "1 record (1 analysed), 10 beats.\nResults are in r\n", "")
+    results = ecgx.load_results("r")
+    assert results.summary[["leads", "fs"]].values.tolist() == [["V5|I", 200]]
+    assert results.run["settings"]["backend"] == "numpy"
+    assert "1 already done" in run(line)[1]
+    assert run("analyze a --out r")[0] == 2
+    assert run("analyze a --out r --overwrite")[0] == 0
+
+
+def test_the_status_is_1_when_one_of_its_own_records_fails(run, tmp_path):
+    (tmp_path / "bad.hea").touch()
+    status, stdout, stderr = run("analyze . --out r")
+    assert (status, "1 analysed, 1 failed" in stdout, "bad.hea" in stderr) == (1, True, True)
+    assert run("analyze a --out r")[0] == 0
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["b --out r", "a --out a.dat", "a --out a.dat/r", "a --out r --backend x", "a --out r --workers 0"],
+)
+def test_a_wrong_call_is_one_line_and_status_2(run, tmp_path, line):
+    status, stdout, stderr = run(f"analyze {line}")
+    assert (status, stdout, stderr.count("\n"), stderr[:6]) == (2, "", 1, "ecgx: ")
+    assert not (tmp_path / "r").exists()
+
+
+def test_version(run):
+    assert run("--version") == (0, f"ecgx {ecgx.__version__}\n", "")
+
+
+def test_the_bar_is_drawn_only_on_a_terminal(run, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    assert run("analyze a --out r --fs 250")[2] == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "Analysing" in run("analyze a --out r --fs 250")[2]
+
+
+def test_the_command_does_not_wait_for_pandas_or_wfdb():
+    command = [sys.executable, "-X", "importtime", "-m", "ecgx", "analyze", "a", "--out", "r"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert loaded & {"pyarrow", "pandas", "wfdb"} == {"pyarrow"}
