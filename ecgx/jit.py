@@ -1,23 +1,44 @@
-"""How ecgx compiles with Numba: cached on disk, without the GIL, and with IEEE results."""
+"""How ecgx compiles with Numba: cached on disk, without the GIL, and with IEEE results.
+
+Kernels keep to loops, ufuncs and array allocation. NumPy's other functions are slow to compile, and a cached
+kernel that uses one imports SciPy when it loads.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgx.kernel_cache import KernelCache
 
 # Fused multiply-adds are the only liberty: sums keep their order, so a result does not depend on where a
 # tile starts, and NaN keeps its meaning.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def plain(x: Any) -> NDArray[Any]:
+    """`x` as a contiguous, writable array, so that a kernel is compiled for that layout alone."""
+    return np.require(x, requirements=("C", "W"))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and keep the machine code for later processes."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Numba found no folder that it may write to.
-        return numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # Numba found no folder that it may write to.
+        if hasattr(compiled, "_cache"):  # It has none when NUMBA_DISABLE_JIT is set.
+            compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small `function` into each kernel that calls it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return numba.njit(**options)(function)
