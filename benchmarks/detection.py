@@ -67,3 +67,17 @@ class AgainstSleepECG(OnDay):
 
     def track_speedup(self, *_: str) -> float:
         return speedup(self.ours, self.theirs)
+
+
+class InNoise(OnDay):
+    """The time on a day of pure noise over that on a day of ECG. Lower is better."""
+
+    unit = "times as long"
+
+    def setup(self, path: str) -> None:
+        x = np.load(path)
+        noise = np.random.default_rng(0).standard_normal(x.shape, np.float32)
+        self.on_ecg, self.on_noise = _ecgx(x, "per lead", "all"), _ecgx(noise, "per lead", "all")
+
+    def track_slowdown(self, _: str) -> float:
+        return speedup(self.on_ecg, self.on_noise)

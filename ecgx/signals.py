@@ -42,7 +42,7 @@ def check_fs(fs: Any) -> float:
 def time_last(x: Any, axis: int) -> Array:
     """`x` as an array of real numbers with time on its last axis. Masked samples become NaN."""
     if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "iuf":
-        x = x.astype(np.result_type(x.dtype, np.float32)).filled(np.nan)
+        x = np.ma.filled(x.astype(np.result_type(x.dtype, np.float32)), np.nan)
     if not hasattr(x, "__array_namespace__") and not hasattr(x, "__cuda_array_interface__"):
         try:
             x = np.asarray(x)

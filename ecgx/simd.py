@@ -11,11 +11,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 _I32 = ir.IntType(32)
+intrinsic: Any = extending.intrinsic  # Its declared type counts the typing context as an argument.
 
 
 class Vector(types.Type):
@@ -163,6 +164,12 @@ def greater_bits(_: Any, a: Any, b: Any) -> Any:
         return builder.zext(bits, ir.IntType(64))
 
     return types.int64(a, b), _lanewise(compare, a, b)[1]
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of an integer's lowest set bit."""
+    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 def _folded(operation: Callable[[Any, Any, list[Any]], Any], vector: Vector) -> Any:

@@ -1,4 +1,4 @@
-"""Cutting many long rows into tiles that overlap by a halo, so that they run side by side in bounded memory."""
+"""Cutting long rows into tiles that overlap by a halo, so that they run side by side in bounded memory."""
 
 from dataclasses import dataclass
 

@@ -1,16 +1,16 @@
-"""What the back end hands to the host: a few candidate beats a second, each with its heights and its shape."""
+"""What the back end hands to the host: a few candidate beats a second, each with its heights and shape."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from ecgx import simd
 from ecgx.backends import Array, Backend
 from ecgx.backends.specs import BLOCK, EnvelopeSpec, PeakSpec
 from ecgx.beats.envelope import envelope_peaks, qrs_envelope
 from ecgx.beats.levels import Levels, measure_levels
-from ecgx.jit import kernel
+from ecgx.jit import kernel, plain
 
 #: Slope samples kept around a candidate, about 270 ms. Its own is the one at ``WINDOW // 2``.
 WINDOW = 32
@@ -31,17 +31,16 @@ def find_candidates(
     """The candidates in the first `samples` of `x`, which is (recordings, leads, time)."""
     slope, envelope, high, low = qrs_envelope(backend, x, spec)
     blocks = spec.blocks(samples)
-    levels = measure_levels(
-        *(np.require(backend.to_host(a)[..., :blocks], None, "CW") for a in (high, low)), group
-    )
+    highs, lows = (plain(backend.to_host(a)[..., :blocks]) for a in (high, low))
+    levels = measure_levels(highs, lows, group)
     gains = levels.gain
     if padding := high.shape[2] - blocks:
         gains = np.pad(gains, [(0, 0), (0, 0), (0, padding)])
     bits = backend.to_host(envelope_peaks(backend, envelope, backend.asarray(gains), peaks))
-    first, row, at = _unpack(np.require(bits, None, "CW"))
+    first, row, at = _unpack(plain(bits))
     height = backend.fetch_windows(envelope, row, at, 1)[..., 0]
     window = backend.fetch_windows(slope, row, at * spec.stride - WINDOW // 2, WINDOW)
-    return Candidates(first, at, np.require(height, None, "CW"), np.require(window, None, "CW")), levels
+    return Candidates(first, at, plain(height), plain(window)), levels
 
 
 @kernel
@@ -54,7 +53,7 @@ def _unpack(bits: NDArray[np.int32]) -> tuple[NDArray[np.int64], ...]:
         for b in range(blocks):
             left = np.int64(bits[r, b])
             while left:
-                at[count] = b * BLOCK + trailing_zeros(left)
+                at[count] = b * BLOCK + simd.lowest_bit(left)
                 count += 1
                 left &= left - 1
         first[r + 1] = count

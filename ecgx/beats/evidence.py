@@ -26,27 +26,26 @@ FAINT_SIZE = 0.3  # A peak under this in the shadow of a certain beat is its P o
 NOISY_RATIO, CLEAN_RATIO = 3.0, 15.0  # Beat over noise level, at which each column of weights holds alone.
 
 #: The cues, and the log odds that one unit of each adds in noise and in clean signal.
-#: `python -m tuning.beats` fits them.
+#: `python -m tuning.beats --fit` fits them.
 CUES = {
-    "constant": (-3.0, -3.0),
-    "small": (-4.0, -4.0),
-    "large": (0.0, 0.0),
-    "in_all_leads": (0.0, 0.0),
-    "above_noise": (0.0, 0.0),
-    "sunk": (0.0, 0.0),
-    "blunt": (0.0, 0.0),
-    "blunter": (0.0, 0.0),
-    "sharper": (0.0, 0.0),
-    "one_sided": (0.0, 0.0),
-    "after_larger": (0.0, 0.0),
-    "before_larger": (0.0, 0.0),
-    "after_sharper": (0.0, 0.0),
-    "clutter": (0.0, 0.0),
-    "like_one": (6.0, 6.0),
-    "like_several": (0.0, 0.0),
-    "like_most": (0.0, 0.0),
-    "twin": (0.0, 0.0),
-    "coarse": (0.0, 0.0),
+    "constant": (-5.19, -4.42),
+    "small": (-0.42, -1.45),  # Log of how far it falls short of the beat level.
+    "large": (-2.06, -2.04),  # Log of how far it exceeds that.
+    "in_all_leads": (0.0, 1.04),  # Log of the share of trusted leads that show it.
+    "above_noise": (5.15, 3.78),  # Log of its height over the noise level.
+    "sunk": (-1.58, 0.0),  # Log of how far the beat level has sunk, as it does in a pause.
+    "blunt": (0.0, -2.02),  # Its coarse height over its fine one.
+    "blunter": (2.02, 0.42),  # Log of how much blunter it is than the beats around.
+    "sharper": (-2.33, -1.71),  # Log of how much sharper.
+    "one_sided": (0.0, -2.78),  # How like a step it is.
+    "after_larger": (-1.49, -4.0),  # Log of how much larger a peak in the refractory time before it is.
+    "before_larger": (0.0, -6.63),  # Likewise within a P wave's time after it.
+    "after_sharper": (-1.33, -1.85),  # Likewise on the fine scale, within a T wave's time before it.
+    "clutter": (-0.46, 0.0),  # How many unlikely peaks of its size lie around it.
+    "like_one": (0.0, 3.35),  # Its best likeness to a likely beat nearby.
+    "like_most": (1.05, 0.28),  # Its mean likeness to them.
+    "twin": (1.32, 0.0),  # How near to perfect its second best likeness is.
+    "coarse": (-4.14, -4.45),  # Its coarse height against the beat level.
 }
 WEIGHTS = np.array(list(CUES.values()), np.float32)
 _COUNT = len(CUES)
@@ -124,7 +123,7 @@ def _height_cues(levels: Levels, r: int, block: int, group: int, height: Floats,
     cue[3] = np.log(np.float32(everywhere))
     cue[4], cue[5] = _excess(above, 40.0), _excess(sunk / 2, 30.0)
     cue[6], cue[7], cue[8] = blunt, _excess(coarse / fine), _excess(fine / coarse)
-    cue[18] = min(coarse, 1.0)
+    cue[17] = min(coarse, 1.0)
 
 
 @inline
@@ -139,13 +138,12 @@ def _peer_cues(
     step_s: float,
     cue: Floats,
 ) -> None:
-    first = second = third = total = 0.0
+    first = second = total = 0.0
     count = 0
     for k in range(max(rank - PEERS, 0), min(rank + PEERS + 1, len(likely))):
         j = likely[k]
         if REFRACTORY_S <= abs(at[j] - at[i]) * step_s <= PEER_S:
             like = max(likeness(detail, energy, i, j, weight), 0.0)
-            third = max(third, min(second, like))
             second = max(second, min(first, like))
             first = max(first, like)
             total += like
@@ -153,9 +151,8 @@ def _peer_cues(
     if count == 0:
         first = total = 0.8  # A lone beat has nothing to be like or unlike.
     second = second if count > 2 else first
-    third = third if count > 4 else second
-    cue[14], cue[15], cue[16] = first, (second + third) / 2, total / max(count, 1)
-    cue[17] = -np.log(np.float32(1.02 - min(second, 1.0)))
+    cue[14], cue[15] = first, total / max(count, 1)
+    cue[16] = -np.log(np.float32(1.02 - min(second, 1.0)))
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx.backends import Array, Backend
-from ecgx.jit import inline, kernel
+from ecgx.jit import inline, kernel, plain
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
@@ -21,12 +21,12 @@ def mask_gaps(backend: Backend, x: Array, samples: int, fs: float) -> tuple[Floa
     """Find the gaps in the first `samples` of `x`, which is (recordings, leads, time).
 
     Gives a copy of `x` with NaN for stuck samples, or None where there are none, and a row of (recording,
-    start, stop) for each stretch in which every lead is dead. Only a tile whose sparse probes suggest a gap is
-    brought to the host.
+    start, stop) for each stretch in which every lead is dead. Only a tile whose sparse probes suggest a gap
+    is brought to the host.
     """
     step = max(int(MISSING_S * fs), 1)
     probes = backend.to_host(x[..., ::step])[..., : -(-samples // step)]
-    if not _suspect(np.require(probes, None, "CW"), max(int(CUT_S * fs) // step, 2)):
+    if not _suspect(plain(probes), max(int(CUT_S * fs) // step, 2)):
         return None, np.empty((0, 3), np.int64)
     masked = np.array(backend.to_host(x), order="C")
     changed = _mask_stuck(masked, samples, fs)

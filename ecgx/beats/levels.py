@@ -19,7 +19,7 @@ STEP_RATIO = 0.6  # A level that changes by more between groups has a step, as w
 CLEAN_RATIO = 20.0  # Beats this far above the noise make a channel as good as any.
 # Live ECG is never exactly flat for a third of a second. A lead that is, is at a gap, clipped, or off and
 # flickering by one bit, and its silence says nothing of its noise.
-SILENT_TRUST = 0.1
+SILENT_TRUST = 0.05
 
 
 class Levels(NamedTuple):
@@ -110,7 +110,7 @@ def _noise_and_trust(high: Floats, low: Floats, beat: Floats, noise: Floats, tru
     for b in range(blocks):
         noise[b] = means[b]
         share = (means[b] / beat[b]) ** 2 + np.float32(CLEAN_RATIO**-2)
-        trust[b] = np.float32(1) / share if beat[b] > 0 else np.float32(0)
+        trust[b] = np.float32(1) / (share * np.sqrt(share)) if beat[b] > 0 else np.float32(0)
     for b in range(blocks):
         if low[b] == 0 or low[max(b - 1, 0)] == 0 or low[min(b + 1, blocks - 1)] == 0:
             trust[b] *= SILENT_TRUST

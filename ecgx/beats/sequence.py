@@ -27,12 +27,12 @@ _NEVER = np.float32(-1e9)
 class RhythmCosts(NamedTuple):
     """In log odds. The rates are per unit of the logarithm of an interval."""
 
-    change: float = 4.0  # An interval unlike the one before.
-    most_change: float = 2.0  # The limit on that: a premature beat may come at any time.
-    fast: float = 2.0
-    slow: float = 2.0
+    change: float = 3.0  # An interval unlike the one before.
+    most_change: float = 1.4  # The limit on that: a premature beat may come at any time.
+    fast: float = 1.5
+    slow: float = 3.0
     restart: float = 6.0
-    beat: float = 1.0  # Given back for each beat, for what a usual rhythm costs.
+    beat: float = 1.2  # Given back for each beat, for what a usual rhythm costs.
 
 
 @inline
@@ -102,6 +102,16 @@ def _best_path(
     return count
 
 
+@inline
+def _hopeful(at: Ints, odds: Floats) -> tuple[Ints, Ints, Floats]:
+    index, kept_at, kept_odds = np.empty_like(at), np.empty_like(at), np.empty_like(odds)
+    count = 0
+    for i in range(len(at)):
+        index[count], kept_at[count], kept_odds[count] = i, at[i], odds[i]
+        count += odds[i] > HOPELESS
+    return index[:count], kept_at[:count], kept_odds[:count]
+
+
 @kernel
 def choose(at: Ints, odds: Floats, step_s: float, cell: int, origin: int, costs: RhythmCosts) -> Ints:
     """The indices of the candidates that are beats.
@@ -109,8 +119,7 @@ def choose(at: Ints, odds: Floats, step_s: float, cell: int, origin: int, costs:
     Cells start at `origin` and every `cell` envelope samples before and after. Each is decided alone, which
     bounds how far one candidate's influence reaches.
     """
-    hopeful = np.flatnonzero(odds > HOPELESS)
-    at, odds = at[hopeful], odds[hopeful]
+    hopeful, at, odds = _hopeful(at, odds)
     margin, shortest = int(MARGIN_S / step_s), int(np.ceil(REFRACTORY_S / step_s - 0.5))
     logs = np.empty(int(LONGEST_S / step_s) + 1, np.float32)
     for k in range(len(logs)):
@@ -131,4 +140,6 @@ def choose(at: Ints, odds: Floats, step_s: float, cell: int, origin: int, costs:
             if start <= at[i] < start + cell and (count == 0 or at[i] - at[beats[count - 1]] >= shortest):
                 beats[count] = i
                 count += 1
-    return hopeful[beats[:count]]
+    for k in range(count):
+        beats[k] = hopeful[beats[k]]
+    return beats[:count]

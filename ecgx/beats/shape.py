@@ -38,7 +38,7 @@ def curvatures(slope: Floats, slope_s: float) -> tuple[Floats, Floats]:
 
 @inline
 def likeness(detail: Floats, energy: Floats, i: int, j: int, weight: Floats) -> float:
-    """1 where two candidates have the same shape and size at some lag, and near 0 where they are unrelated."""
+    """1 where two candidates have the same shape and size at some lag, and near 0 for unrelated ones."""
     leads = detail.shape[1]
     score = simd.zeros(detail, _SHIFTS)
     for lead in range(leads):

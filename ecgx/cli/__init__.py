@@ -1,5 +1,6 @@
 """The ``ecgx`` command. Each subcommand has a module, and imports what is heavy only when it runs."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -10,6 +11,8 @@ from ecgx._version import __version__
 from ecgx.cli import analyze, demo, score
 from ecgx.cli.common import WRONG_CALL, say
 from ecgx.errors import EcgxError
+
+_YOUNG_OBJECTS = 100_000  # Between garbage collections: the default slows the imports by a fifth.
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo.demo)
@@ -34,6 +37,7 @@ def _options(
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run the command line and exit: 0 if all went well, 1 if some records failed, 2 if the call did."""
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         app(args, prog_name="ecgx")
     except EcgxError as error:

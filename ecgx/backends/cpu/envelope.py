@@ -1,4 +1,4 @@
-"""The QRS envelope and its peaks, fused: each piece of signal goes through every step while it is in cache."""
+"""The QRS envelope and its peaks, fused: each piece goes through every step while it is in cache."""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ SLACK = 320
 
 def read_only(x: NDArray[Any]) -> NDArray[Any]:
     """A contiguous read-only view, so that writable and read-only input share one compiled kernel."""
-    view = np.require(x, requirements="CAE").view()
+    view = np.require(x, requirements=("C", "A", "E")).view()
     view.flags.writeable = False
     return view
 
