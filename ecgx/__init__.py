@@ -10,42 +10,79 @@ if TYPE_CHECKING:
     from ecgx import metrics
     from ecgx.analysis import Analysis, analyze
     from ecgx.archive import analyze_archive, load_results
-    from ecgx.beats import detect_beats
+    from ecgx.beats import detect_beats, qrs_envelope
     from ecgx.formats import Record, read
     from ecgx.simulation import simulate
+    from ecgx.wavelets import (
+        Wavelet,
+        cwt,
+        dwt,
+        dyadic,
+        idwt,
+        imra,
+        iswt,
+        mra,
+        mwdec,
+        mwrec,
+        swt,
+        threshold,
+        wavedec,
+        waverec,
+        wpbands,
+        wpdec,
+        wprec,
+    )
 
 __all__ = [
     "Analysis",
     "EcgxError",
     "Record",
+    "Wavelet",
     "__version__",
     "analyze",
     "analyze_archive",
+    "cwt",
     "detect_beats",
+    "dwt",
+    "dyadic",
+    "idwt",
+    "imra",
+    "iswt",
     "load_results",
     "metrics",
+    "mra",
+    "mwdec",
+    "mwrec",
+    "qrs_envelope",
     "read",
     "simulate",
+    "swt",
+    "threshold",
+    "wavedec",
+    "waverec",
+    "wpbands",
+    "wpdec",
+    "wprec",
 ]
 
-# Each name loads its package on first use, so that `import ecgx` stays quick.
+# Each name loads its package on first use, so that `import ecgx` stays quick. The rest are transforms.
 _PACKAGES = {
     "analysis": ("Analysis", "analyze"),
     "archive": ("analyze_archive", "load_results"),
-    "beats": ("detect_beats",),
+    "beats": ("detect_beats", "qrs_envelope"),
     "formats": ("Record", "read"),
     "simulation": ("simulate",),
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'ecgx' has no attribute {name!r}")
     if name == "metrics":
         return import_module("ecgx.metrics")
-    for package, names in _PACKAGES.items():
-        if name in names:
-            value = globals()[name] = getattr(import_module(f"ecgx.{package}"), name)
-            return value
-    raise AttributeError(f"module 'ecgx' has no attribute {name!r}")
+    package = next((package for package, names in _PACKAGES.items() if name in names), "wavelets")
+    value = globals()[name] = getattr(import_module(f"ecgx.{package}"), name)
+    return value
 
 
 def __dir__() -> list[str]:

@@ -42,3 +42,9 @@ def inline(function: Callable[..., Any]) -> Any:
     """Compile a small `function` into each kernel that calls it."""
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return numba.njit(**options)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a `function` that only kernels call, and leave it to LLVM whether to inline it."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+    return numba.njit(**options)(function)

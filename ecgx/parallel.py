@@ -18,6 +18,8 @@ R = TypeVar("R")
 _local = threading.local()
 _pool: ThreadPoolExecutor
 _MOST_THREADS = 256  # The pool starts a thread only when it has no idle one.
+_LEAST_SHARE = 1 << 17  # A kernel has done fewer samples than this before another thread has woken.
+_SHARES_EACH = 4  # So that a thread that is held up delays the rest by little.
 
 
 def _new_pool() -> None:
@@ -60,6 +62,16 @@ def thread_limit(count: int) -> Iterator[None]:
         yield
     finally:
         _local.limit = before
+
+
+def share_out(run: Callable[[int, int], object], tasks: int, samples: int) -> None:
+    """Call ``run(first, last)`` on ranges that cover `tasks`, which have so many samples between them."""
+    shares = min(samples // _LEAST_SHARE, tasks)
+    if shares < 2 or (threads := thread_count()) == 1:
+        run(0, tasks)
+    else:
+        shares = min(shares, threads * _SHARES_EACH)
+        parallel_map(lambda k: run(k * tasks // shares, (k + 1) * tasks // shares), range(shares))
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

@@ -3,7 +3,7 @@
 LLVM vectorises a filter loop only when it knows the number of taps, which would cost a compilation for each
 wavelet. These operations state the vectors outright, so one kernel serves every filter. LLVM splits a vector
 over whichever registers the processor has. Nothing here checks bounds: `at` counts elements from the start of
-a C-contiguous array.
+a C-contiguous array, or from a pointer.
 """
 
 import operator
@@ -34,8 +34,14 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
 
 
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return (
+        array if isinstance(kind, types.CPointer) else context.make_array(kind)(context, builder, array).data
+    )
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Vector) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = _data(context, builder, kind, array)
     return builder.bitcast(builder.gep(data, [at]), context.get_value_type(vector).as_pointer())
 
 
@@ -58,7 +64,51 @@ def _call(builder: Any, name: str, vector: Vector, args: list[Any]) -> Any:
 
 
 def _contiguous(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C"
+    return isinstance(array, types.CPointer) or (isinstance(array, types.Array) and array.layout == "C")
+
+
+@intrinsic
+def pointer(_: Any, array: Any, at: Any) -> Any:
+    """A pointer to ``array[at]``. It does not keep the array alive."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.gep(_data(context, builder, array, args[0]), [args[1]])
+
+    return types.CPointer(array.dtype)(array, types.intp), build
+
+
+@intrinsic
+def keep(_: Any, array: Any) -> Any:
+    """Keep an array alive up to here. Numba frees it after its last use, whatever points into it."""
+    return types.void(array), lambda *_: None
+
+
+@intrinsic
+def pointer_at(_: Any, address: Any, like: Any) -> Any:
+    """An address in bytes as a pointer to elements such as those of `like`."""
+    kind = types.CPointer(like.dtype)
+    return kind(types.intp, like), lambda context, builder, _, args: builder.inttoptr(
+        args[0], context.get_value_type(kind)
+    )
+
+
+@intrinsic
+def copy(_: Any, source: Any, target: Any, count: Any) -> Any:
+    """``target[:count] = source[:count]`` for two pointers that do not overlap."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        cgutils.raw_memcpy(builder, args[1], args[0], args[2], source.dtype.bitwidth // 8)
+
+    return types.void(source, source, types.intp), build
+
+
+def _lanes(array: Any, lanes: int) -> int:
+    return lanes if lanes > 0 else -lanes * 8 // array.dtype.bitwidth
+
+
+def in_bytes(size: int) -> int:
+    """A number of lanes that fills `size` bytes, whatever the element type."""
+    return -size
 
 
 @intrinsic(prefer_literal=True)
@@ -66,7 +116,7 @@ def load(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     """``array[at : at + lanes]``; `lanes` is a constant."""
     if not (_contiguous(array) and isinstance(lanes, types.IntegerLiteral)):
         return None
-    vector = Vector(array.dtype, lanes.literal_value)
+    vector = Vector(array.dtype, _lanes(array, lanes.literal_value))
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, args[0], args[1], vector), align=1)
@@ -79,14 +129,14 @@ def zeros(_: Any, array: Any, lanes: Any) -> Any:
     """A vector of zeros with the element type of `array`."""
     if not isinstance(lanes, types.IntegerLiteral):
         return None
-    vector = Vector(array.dtype, lanes.literal_value)
+    vector = Vector(array.dtype, _lanes(array, lanes.literal_value))
     return vector(array, lanes), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
 
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     """``array[at : at + lanes] = vector``."""
-    if not (_contiguous(array) and array.mutable and array.dtype == vector.dtype):
+    if not (_contiguous(array) and getattr(array, "mutable", True) and array.dtype == vector.dtype):
         return None
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -216,6 +266,18 @@ def interleave(_: Any, even: Any, odd: Any) -> Any:
     lanes = [k // 2 + k % 2 * even.lanes for k in range(2 * even.lanes)]
     signature = Vector(even.dtype, len(lanes))(even, odd)
     return signature, lambda _, builder, __, args: _shuffle(builder, args[0], args[1], lanes)
+
+
+@intrinsic
+def repeat(_: Any, short: Any, like: Any) -> Any:
+    """The lanes of `short` over and over, to the length of `like`."""
+    lanes = [k % short.lanes for k in range(like.lanes)]
+    return like(short, like), lambda _, builder, __, args: _shuffle(builder, args[0], args[0], lanes)
+
+
+@intrinsic
+def length(_: Any, vector: Any) -> Any:
+    return types.intp(vector), lambda context, *_: context.get_constant(types.intp, vector.lanes)
 
 
 @intrinsic

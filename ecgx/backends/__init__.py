@@ -9,27 +9,40 @@ from ecgx.errors import BackendError, InputError
 
 __all__ = ["BACKENDS", "Array", "Backend", "composite", "get_backend"]
 
-#: Each back end's module and class.
+#: Each back end's module and class, and what to install for it.
 BACKENDS = {
-    "numpy": ("ecgx.backends.numpy_backend", "NumpyBackend"),
-    "numba": ("ecgx.backends.cpu", "NumbaBackend"),
+    "numpy": ("ecgx.backends.numpy_backend", "NumpyBackend", "numpy"),
+    "numba": ("ecgx.backends.cpu", "NumbaBackend", "numba"),
+    "jax": ("ecgx.backends.jax_backend", "JaxBackend", "jax, or ecgx with its jax extra"),
 }
+_OWNERS = {"jax": "jax", "jaxlib": "jax"}  # By the package that defines an array's type.
 
 
 @cache
 def _load(name: str) -> Backend:
-    module, cls = BACKENDS[name]
+    module, cls, remedy = BACKENDS[name]
     try:
         backend: Backend = getattr(import_module(module), cls)()
     except ImportError as error:
-        raise BackendError(f"the {name} back end cannot start ({error}): pip install {name}") from error
+        cause = (
+            "is not installed" if error.name == name else f"does not load ({' '.join(str(error).split())})"
+        )
+        raise BackendError(f"the {name} back end cannot run: {name} {cause}; install {remedy}") from error
     return backend
+
+
+@cache
+def _owner(kind: type) -> str | None:
+    return _OWNERS.get(kind.__module__.partition(".")[0])
 
 
 def get_backend(name: str | None = None, *arrays: Any) -> Backend:
     """The back end called `name`, or else the one for the type of `arrays`."""
     if name is None:
-        name = "numba"
+        for array in arrays:
+            if owner := _owner(type(array)):
+                return _load(owner)
+        return _load("numba")
     if not isinstance(name, str) or name not in BACKENDS:
         raise InputError(f"unknown back end {name!r}: choose from {', '.join(BACKENDS)}")
     return _load(name)

@@ -1,13 +1,16 @@
 """What every back end provides: an array namespace, a few primitives, and optional fused kernels."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgx.backends.extension import extend
+from ecgx.backends.polyphase import phase_filters, transpose_padding, weighted_sums
 from ecgx.parallel import parallel_map
 
 Array = Any  # An array of any back end.
@@ -31,8 +34,36 @@ class Backend:
         """`x` as an array of this back end, copied only where that is needed."""
         return self.xp.asarray(x, dtype=dtype)
 
+    def owns(self, x: Any) -> bool:
+        """Whether `x` is an array of this back end."""
+        return type(x) is np.ndarray
+
+    def stack_filters(self, low: Any, high: Any, dtype: Any) -> Array:
+        """Two filters as the rows of a new array."""
+        return np.array((low, high), dtype)
+
+    def stack(self, arrays: Iterator[Array], count: int) -> Array:
+        """So many arrays along a new first axis, with only one held at a time where the back end allows."""
+        first = next(arrays)
+        out = self.xp.empty((count, *first.shape), first.dtype)
+        for k, array in enumerate(itertools.chain([first], arrays)):
+            out[k] = array
+        return out
+
     def to_host(self, x: Array) -> NDArray[Any]:
         return np.asarray(x)
+
+    def wait(self, result: T) -> T:
+        """Give `result` once the device has computed it."""
+        return result
+
+    def devices(self) -> list[str]:
+        """A description of each device. A back end that runs on the host has none."""
+        return []
+
+    def on_device(self, index: int) -> AbstractContextManager[Any]:
+        """Inside, this thread works on one of `devices`."""
+        return nullcontext()
 
     def round_up(self, size: int) -> int:
         """The size to pad an axis to. A back end that compiles for each shape keeps the shapes few."""
@@ -58,16 +89,64 @@ class Backend:
             return x
         return self.xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)], constant_values=value)
 
-    def fir_bank(self, x: Array, filters: Array, stride: int = 1, dilation: int = 1) -> list[Array]:
+    def extend(self, x: Array, before: int, after: int, mode: str) -> Array:
+        """`x` continued at each end by one of PyWavelets' modes. A negative number cuts instead."""
+        return extend(self.xp, x, before, after, mode)
+
+    def fir_bank(
+        self,
+        x: Array,
+        filters: Array,
+        stride: int = 1,
+        dilation: int = 1,
+        pad: tuple[int, int] = (0, 0),
+        mode: str = "zero",
+    ) -> list[Array]:
         """For each row f of `filters`, ``y[..., m] = sum_k f[k] * x[..., m * stride + k * dilation]``.
 
-        Only outputs whose taps all lie inside `x` are given.
+        `x` is first extended by `pad`. Only outputs whose taps all lie inside it are given. One of `stride`
+        and `dilation` is 1.
         """
-        filters = self.asarray(filters, x.dtype)
+        x, filters = self.extend(x, *pad, mode), self.asarray(filters, x.dtype)
         taps = filters.shape[1]
         span = x.shape[-1] - (taps - 1) * dilation
-        shifted = [x[..., k * dilation : k * dilation + span : stride] for k in range(taps)]
-        return [sum((f[k] * shifted[k] for k in range(1, taps)), f[0] * shifted[0]) for f in filters]
+        return weighted_sums(
+            [x[..., k * dilation : k * dilation + span : stride] for k in range(taps)], filters
+        )
+
+    def fir_bank_transpose(
+        self,
+        bands: Sequence[Array],
+        filters: Array,
+        stride: int,
+        dilation: int,
+        start: int,
+        count: int,
+        mode: str,
+    ) -> Array:
+        """Add ``f[k] * band[..., m]`` to ``y[..., m * stride + k * dilation]``, for each band and its filter.
+
+        Gives `count` values of y from `start` on. The bands go on beyond their ends by `mode`.
+        """
+        phases = phase_filters(self.xp, self.asarray(filters, bands[0].dtype), stride)
+        pad = transpose_padding(bands[0].shape[-1], phases.shape[2], stride, dilation, start, count)
+        parts = [self.fir_bank(band, phases[:, b], 1, dilation, pad, mode) for b, band in enumerate(bands)]
+        sums = [sum(rest, first) for first, *rest in zip(*parts, strict=True)]
+        if stride == 1:
+            return sums[0]
+        woven = self.xp.stack(sums, axis=-1).reshape(*sums[0].shape[:-1], sums[0].shape[-1] * stride)
+        return woven[..., start % stride : start % stride + count]
+
+    def window_sum(self, x: Array, size: int) -> Array:
+        """``y[..., m] = sum(x[..., m : m + size])`` for each whole window, with no running total to drift."""
+        count, total, at, width = x.shape[-1] - size + 1, None, 0, 1
+        while True:
+            if size & width:
+                part = x[..., at : at + count]
+                total, at = part if total is None else total + part, at + width
+            if at == size:
+                return total
+            x, width = x[..., :-width] + x[..., width:], 2 * width
 
     def window_max(self, x: Array, size: int) -> Array:
         """``y[..., m] = max(x[..., m : m + size])`` for each whole window."""
@@ -88,10 +167,7 @@ class Backend:
 
     def fetch_windows(self, x: Array, row: NDArray[Any], start: NDArray[Any], size: int) -> NDArray[Any]:
         """`windows` at positions that the host chose, brought to the host."""
-        count = len(row)
-        if extra := self.round_up(count) - count:
-            row, start = np.pad(row, (0, extra)), np.pad(start, (0, extra))
-        return np.ascontiguousarray(self.to_host(self.windows(x, row, start, size))[:count])
+        return self.to_host(self.windows(x, row, start, size))
 
 
 def composite(generic: Callable[..., R]) -> Callable[..., R]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,25 @@ BLOCK = 16
 SCALES = 2
 #: A step between samples that is this large counts as missing, so that its square cannot overflow.
 LARGEST_STEP = 1e15
+
+
+@dataclass(frozen=True)
+class CascadeSpec:
+    """The levels of a decimated transform."""
+
+    mode: str
+    taps: int
+    sizes: tuple[int, ...]  # The signal's length, then the bands' from fine to coarse.
+
+    @property
+    def before(self) -> int:
+        """How far before the signal the first coefficient's first tap lies."""
+        return self.taps // 2 - 1 if self.mode == "periodization" else self.taps - 2
+
+    @property
+    def band_mode(self) -> str:
+        """How the bands go on beyond their ends."""
+        return "periodic" if self.mode == "periodization" else "zero"
 
 
 @dataclass(frozen=True)
@@ -62,3 +82,18 @@ class PeakSpec:
 
     radius: int  # It is the first largest value within this many envelope samples, at most `BLOCK`.
     floor: float  # It is above this.
+
+
+@dataclass(frozen=True)
+class PacketSpec:
+    """The levels of a packet transform, and whether its bands are in frequency order or natural order."""
+
+    cascade: CascadeSpec
+    by_frequency: bool
+
+    @property
+    def steps(self) -> list[CascadeSpec]:
+        """Each level alone."""
+        return [
+            CascadeSpec(self.cascade.mode, self.cascade.taps, pair) for pair in pairwise(self.cascade.sizes)
+        ]

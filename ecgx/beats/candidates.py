@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ecgx import simd
 from ecgx.backends import Array, Backend
 from ecgx.backends.specs import BLOCK, EnvelopeSpec, PeakSpec
-from ecgx.beats.envelope import envelope_peaks, qrs_envelope
+from ecgx.beats.envelope import envelope_peaks, scale_envelopes
 from ecgx.beats.levels import Levels, measure_levels
 from ecgx.jit import kernel, plain
 
@@ -29,7 +29,7 @@ def find_candidates(
     backend: Backend, x: Array, samples: int, spec: EnvelopeSpec, peaks: PeakSpec, group: int
 ) -> tuple[Candidates, Levels]:
     """The candidates in the first `samples` of `x`, which is (recordings, leads, time)."""
-    slope, envelope, high, low = qrs_envelope(backend, x, spec)
+    slope, envelope, high, low = scale_envelopes(backend, x, spec)
     blocks = spec.blocks(samples)
     highs, lows = (plain(backend.to_host(a)[..., :blocks]) for a in (high, low))
     levels = measure_levels(highs, lows, group)

@@ -7,12 +7,15 @@ one, where wide complexes stand out from muscle noise. Their smoothed magnitudes
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgx.backends import Array, Backend, composite
+from ecgx.backends import Array, Backend, composite, get_backend
 from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
+from ecgx.signals import check_fs, time_last
+from ecgx.wavelets.arguments import to_rows
 
 SLOPE_RATE_HZ = 120.0  # The QRS band ends near 40 Hz.
 HIGHEST_SLOPE_RATE_HZ = 150.0  # Up to here, a candidate's window of slope still holds a wide complex.
@@ -74,7 +77,7 @@ def _steps(backend: Backend, x: Array, spike: int) -> Array:
 
 
 @composite
-def qrs_envelope(backend: Backend, x: Array, spec: EnvelopeSpec) -> tuple[Array, Array, Array, Array]:
+def scale_envelopes(backend: Backend, x: Array, spec: EnvelopeSpec) -> tuple[Array, Array, Array, Array]:
     """The slope, the envelope, and the envelope's highest and lowest value in each block.
 
     `x` is (recordings, leads, time), and whatever lies beyond its ends counts as missing. The last three
@@ -109,3 +112,40 @@ def envelope_peaks(backend: Backend, envelope: Array, gains: Array, spec: PeakSp
     peak = ((fused > before) & (fused >= after) & (fused > spec.floor)).reshape(recordings, blocks, BLOCK)
     bit = backend.asarray(1 << np.arange(BLOCK, dtype=np.int32))[None, None, :]
     return xp.where(peak, bit, 0).sum(axis=-1, dtype=np.int32)
+
+
+def qrs_envelope(x: Any, fs: float, *, axis: int = -1, backend: str | None = None) -> Array:
+    """The envelope in which the default detector looks for beats: a smooth hump at each QRS complex.
+
+    It is the mean of two wavelet magnitudes, near 13 and 30 Hz, each smoothed over about 50 ms. Under JAX
+    it is differentiable in `x`, also where `x` is flat.
+
+    Parameters
+    ----------
+    x, fs, axis, backend
+        As for `detect_beats`.
+
+    Returns
+    -------
+    array
+        Shaped like `x` and proportional to its size; zero in gaps.
+
+    Examples
+    --------
+    >>> import ecgx, numpy as np
+    >>> pulse = np.exp(-(((np.arange(720) - 360) / 4) ** 2))
+    >>> int(ecgx.qrs_envelope(pulse, 360).argmax())
+    360
+    """
+    spec, engine = envelope_spec(check_fs(fs)), get_backend(backend, x)
+    rows, layout = to_rows(engine, time_last(x, axis), -1)
+    # The fused kernels are float32.
+    scales = scale_envelopes if rows.dtype == np.float32 else scale_envelopes.__wrapped__  # type: ignore[attr-defined]
+    both = scales(engine, rows[:, None], spec)[1]
+    step = spec.stride * spec.decimation
+    triangle = 1 - abs(np.arange(1 - step, step) / step)
+    bands, start = [both[:, 0], both[:, 1]], step - 1 + spec.decimation // 2
+    y = engine.fir_bank_transpose(
+        bands, np.array([triangle, triangle]) / SCALES, step, 1, start, rows.shape[1], "constant"
+    )
+    return layout._replace(axis=axis % (len(layout.batch) + 1)).restore(engine, y)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ecgx.backends import Backend, get_backend
-from ecgx.beats.envelope import envelope_peaks, envelope_spec, qrs_envelope
+from ecgx.beats.envelope import envelope_peaks, envelope_spec, scale_envelopes
 from ecgx.beats.grid import grid_for
 
 
@@ -26,12 +26,14 @@ def assert_close(got, expected):
 @pytest.mark.parametrize("samples", [1, 97, 20_011])
 def test_fused_envelope(fs, samples):
     x, spec = signal(samples), envelope_spec(fs)
-    assert_close(qrs_envelope(get_backend("numba"), x, spec), qrs_envelope(get_backend("numpy"), x, spec))
+    assert_close(
+        scale_envelopes(get_backend("numba"), x, spec), scale_envelopes(get_backend("numpy"), x, spec)
+    )
 
 
 def test_fused_peaks():
     grid, generic = grid_for(360), get_backend("numpy")
-    _, envelope, high, _ = qrs_envelope(generic, signal(20_000), grid.envelope)
+    _, envelope, high, _ = scale_envelopes(generic, signal(20_000), grid.envelope)
     gains = np.random.default_rng(0).uniform(0, 30, high.shape).astype(np.float32)
     expected = envelope_peaks(generic, envelope, gains, grid.peaks)
     assert expected.any()
@@ -43,5 +45,5 @@ def test_the_generic_envelope_traces_under_jit():
         xp = jnp
 
     x, spec = signal(5000), envelope_spec(360)
-    traced = jax.jit(lambda x: qrs_envelope(Traced(), x, spec))(x)
-    assert_close(traced, qrs_envelope(get_backend("numpy"), x, spec))
+    traced = jax.jit(lambda x: scale_envelopes(Traced(), x, spec))(x)
+    assert_close(traced, scale_envelopes(get_backend("numpy"), x, spec))

@@ -1,15 +1,17 @@
 """The Numba back end: compiled vector kernels on NumPy arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ecgx.backends.contract import Array, Backend
-from ecgx.backends.cpu import envelope, gather
+from ecgx.backends.cpu import bank, cascade, envelope, gather
 
 _FUSED: dict[str, Callable[..., Any]] = {
-    "qrs_envelope": envelope.qrs_envelope,
+    "analysis_cascade": cascade.analysis_cascade,
+    "synthesis_cascade": cascade.synthesis_cascade,
+    "scale_envelopes": envelope.scale_envelopes,
     "envelope_peaks": envelope.envelope_peaks,
 }
 
@@ -20,6 +22,29 @@ class NumbaBackend(Backend):
 
     def implementation(self, generic: Callable[..., Any]) -> Callable[..., Any]:
         return _FUSED.get(generic.__name__) or super().implementation(generic)
+
+    def fir_bank(
+        self,
+        x: Array,
+        filters: Array,
+        stride: int = 1,
+        dilation: int = 1,
+        pad: tuple[int, int] = (0, 0),
+        mode: str = "zero",
+    ) -> list[Array]:
+        return bank.fir_bank(x, filters, stride, dilation, pad, mode)
+
+    def fir_bank_transpose(
+        self,
+        bands: Sequence[Array],
+        filters: Array,
+        stride: int,
+        dilation: int,
+        start: int,
+        count: int,
+        mode: str,
+    ) -> Array:
+        return bank.fir_bank_transpose(bands, filters, stride, dilation, start, count, mode)
 
     def windows(self, x: Array, row: Array, start: Array, size: int) -> Array:
         return gather.windows(x, row, start, size)

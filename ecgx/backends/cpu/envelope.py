@@ -16,7 +16,7 @@ Floats = NDArray[np.float32]
 _PIECE = 960  # Slope samples in a piece: with the margins, a whole number of vectors at the usual rates.
 
 
-def qrs_envelope(x: Floats, spec: EnvelopeSpec) -> tuple[Floats, Floats, Floats, Floats]:
+def scale_envelopes(x: Floats, spec: EnvelopeSpec) -> tuple[Floats, Floats, Floats, Floats]:
     recordings, leads, n = x.shape
     blocks = spec.blocks(n)
     slope = np.empty((recordings, leads, blocks * BLOCK * spec.stride), np.float32)

@@ -10,6 +10,18 @@ from numpy.typing import NDArray
 SLACK = 320
 
 
+def address_of(x: NDArray[Any]) -> int:
+    return x.ctypes.data
+
+
+def strided_rows(x: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """A 2-D array whose rows are each contiguous, copied only if need be, and the distance between them."""
+    flags, size = x.flags, x.itemsize
+    if flags.aligned and not flags.c_contiguous and x.strides[1] == size and x.strides[0] > 0:
+        return x, x.strides[0] // size
+    return x if flags.aligned and flags.c_contiguous else np.array(x, order="C"), x.shape[1]
+
+
 def read_only(x: NDArray[Any]) -> NDArray[Any]:
     """A contiguous read-only view, so that writable and read-only input share one compiled kernel."""
     view = np.require(x, requirements=("C", "A", "E")).view()
@@ -19,8 +31,5 @@ def read_only(x: NDArray[Any]) -> NDArray[Any]:
 
 def flat_rows(x: NDArray[Any]) -> tuple[NDArray[Any], int]:
     """A 2-D array as read-only flat memory, and the distance between its rows."""
-    size = x.itemsize
-    if x.flags.c_contiguous or x.strides[1] != size or x.strides[0] <= 0 or not x.flags.aligned:
-        return read_only(x).reshape(-1), x.shape[1]
-    pitch = x.strides[0] // size
-    return as_strided(x, ((len(x) - 1) * pitch + x.shape[1],), (size,), writeable=False), pitch
+    x, pitch = strided_rows(x)
+    return as_strided(x, ((len(x) - 1) * pitch + x.shape[1],), (x.itemsize,), writeable=False), pitch

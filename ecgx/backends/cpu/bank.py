@@ -1,0 +1,138 @@
+"""The FIR bank and its transpose: one kernel that filters several inputs into several outputs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgx import simd
+from ecgx.backends.cpu.edges import fetch, view
+from ecgx.backends.cpu.memory import SLACK, address_of, strided_rows
+from ecgx.backends.cpu.polyphase import WIDE, filter_phases, split_phases
+from ecgx.backends.extension import MODES
+from ecgx.backends.polyphase import output_count, phase_filters, transpose_padding
+from ecgx.jit import inline, kernel
+from ecgx.parallel import share_out
+
+Floats = NDArray[Any]
+
+_PIECE = 2048  # Samples that are filtered at once, in the first-level cache.
+_RUN = simd.in_bytes(256)  # Eight registers of sums.
+
+
+def fir_bank(
+    x: Floats, filters: Any, stride: int, dilation: int, pad: tuple[int, int], mode: str
+) -> list[Floats]:
+    filters = np.array(filters, x.dtype, order="C")[:, None]
+    count = output_count(x.shape[-1], filters.shape[2], stride, dilation, pad)
+    outs = [np.empty((*x.shape[:-1], count), x.dtype) for _ in range(len(filters))]
+    _run([x], filters, outs, count, (stride, dilation, pad[0], MODES.index(mode), 0, count))
+    return outs
+
+
+def fir_bank_transpose(
+    bands: Sequence[Floats], filters: Any, stride: int, dilation: int, start: int, count: int, mode: str
+) -> Floats:
+    shape, dtype = bands[0].shape, bands[0].dtype
+    phases = np.array(phase_filters(np, np.asarray(filters, dtype), stride), order="C")
+    pad = transpose_padding(shape[-1], phases.shape[2], stride, dilation, start, count)
+    out = np.empty((*shape[:-1], count), dtype)
+    steps = output_count(shape[-1], phases.shape[2], 1, dilation, pad)
+    _run(bands, phases, [out], steps, (1, dilation, pad[0], MODES.index(mode), start % stride, count))
+    return out
+
+
+def _run(
+    inputs: Sequence[Floats], filters: Floats, outs: list[Floats], steps: int, shape: tuple[int, ...]
+) -> None:
+    rows, n = math.prod(inputs[0].shape[:-1]), inputs[0].shape[-1]
+    held = [strided_rows(x.reshape(rows, n)) for x in inputs]
+    sources = np.array([(address_of(x), pitch) for x, pitch in held], np.int64)
+    targets = np.array([address_of(out) for out in outs], np.int64)
+    piece = max(_PIECE // shape[0] // WIDE, 1) * WIDE
+    share_out(
+        lambda first, last: _bank(filters, sources, targets, (n, steps, piece, *shape), first, last),
+        rows * -(-steps // piece),
+        rows * steps * (shape[0] + filters.size // 16),
+    )
+
+
+@inline
+def _add_filtered(source: Any, count: int, spacing: int, taps: Floats, add: bool, sums: Any) -> None:
+    zero = simd.zeros(sums, _RUN)
+    for m in range(0, count, simd.length(zero)):
+        total = simd.load(sums, m, _RUN) if add else zero
+        for k in range(len(taps)):
+            total = simd.fma(simd.load(source, m + k * spacing, _RUN), taps[k], total)
+        simd.store(sums, m, total)
+
+
+@inline
+def _weave(sums: Any, piece: int, phases: int, count: int, out: Any) -> None:
+    if phases == 2:
+        for m in range(0, count, 8):
+            simd.store(out, 2 * m, simd.interleave(simd.load(sums, m, 8), simd.load(sums, piece + m, 8)))
+    else:
+        for p in range(phases):
+            for m in range(count):
+                out[m * phases + p] = sums[p * piece + m]
+
+
+@kernel
+def _bank(
+    filters: Floats,
+    sources: NDArray[np.int64],
+    targets: NDArray[np.int64],
+    shape: tuple[int, ...],
+    first: int,
+    last: int,
+) -> None:
+    """`filters` is (output, input, tap). Outputs that share one target are its phases, from `skip` on."""
+    n, steps, piece, stride, dilation, before, mode, skip, length = shape
+    outputs, inputs, taps = filters.shape
+    spacing = min(dilation, piece)
+    pitch = piece + taps // stride + 16
+    room = max(piece + (taps - 1) * spacing, pitch * stride, outputs * piece) + SLACK
+    scratch = np.empty(3 * room, filters.dtype)
+    buffer, phases, sums = (
+        simd.pointer(scratch, 0),
+        simd.pointer(scratch, room),
+        simd.pointer(scratch, 2 * room),
+    )
+    pieces = (steps + piece - 1) // piece
+    for task in range(first, last):
+        row, start = task // pieces, task % pieces * piece
+        count, low = min(piece, steps - start), start * stride - before
+        high = low + (count - 1) * stride + (taps - 1) * dilation + 1
+        for i in range(inputs):
+            x = simd.pointer(simd.pointer_at(sources[i, 0], filters), row * sources[i, 1])
+            if dilation > piece and (low < 0 or high + WIDE > n):
+                for k in range(taps):  # The taps' stretches do not touch, so only they are fetched.
+                    at = low + k * dilation
+                    fetch(x, n, at, at + count, mode, simd.pointer(buffer, k * piece))
+                source, apart = buffer, piece
+            else:
+                source, apart = view(x, n, low, high, WIDE + 9 * stride, mode, buffer), dilation
+            if stride > 1:
+                split_phases(source, count + taps // stride, stride, phases, pitch)
+            for o in range(outputs):
+                if stride == 1:
+                    _add_filtered(source, count, apart, filters[o, i], i > 0, simd.pointer(sums, o * piece))
+                else:
+                    for m in range(0, count, WIDE):
+                        simd.store(
+                            sums, o * piece + m, filter_phases(phases, m, pitch, stride, filters[o, i])
+                        )
+        if len(targets) == outputs:
+            for o in range(outputs):
+                out = simd.pointer(simd.pointer_at(targets[o], filters), row * length + start)
+                simd.copy(simd.pointer(sums, o * piece), out, count)
+        else:
+            _weave(sums, piece, outputs, count, buffer)
+            low = start * outputs - skip
+            at, end = max(low, 0), min(low + count * outputs, length)
+            out = simd.pointer(simd.pointer_at(targets[0], filters), row * length + at)
+            simd.copy(simd.pointer(buffer, at - low), out, end - at)
+    simd.keep(scratch)

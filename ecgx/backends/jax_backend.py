@@ -1,0 +1,158 @@
+"""The JAX back end. It works under `jit`, `vmap` and `grad`, and changes none of JAX's global settings."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ecgx.backends.contract import Array, Backend, R, T
+from ecgx.backends.polyphase import output_count, weighted_sums
+
+_MOST_UNROLLED_TAPS = 48  # A longer sum of slices takes XLA too long to compile.
+_LEAST_UNROLLED_SAMPLES = 1 << 12  # For fewer, a convolution has run before such a sum has compiled.
+_CACHED_SAMPLES = 1 << 17  # On a CPU, rows are worked through in groups of about this size.
+_ROW_BY_ROW = ("analysis_cascade", "synthesis_cascade")
+_LEAST_WINDOWS = 1 << 10
+
+
+class JaxBackend(Backend):
+    name = "jax"
+    xp = jnp
+
+    def __init__(self) -> None:
+        self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+        self._fir_bank = jax.jit(self._filter, static_argnums=(2, 3, 4, 5))
+        self._transpose = jax.jit(super().fir_bank_transpose, static_argnums=(2, 3, 4, 5, 6))
+        self._windows = jax.jit(super().windows, static_argnums=3)
+
+    def asarray(self, x: Any, dtype: Any = None) -> Array:
+        return jnp.asarray(x, None if dtype is None else jax.dtypes.canonicalize_dtype(dtype))
+
+    def owns(self, x: Any) -> bool:
+        return isinstance(x, jax.Array)
+
+    def stack_filters(self, low: Any, high: Any, dtype: Any) -> Array:
+        if self.owns(low) or self.owns(high):
+            return jnp.stack([self.asarray(low, dtype), self.asarray(high, dtype)])
+        return super().stack_filters(low, high, dtype)
+
+    def stack(self, arrays: Iterator[Array], count: int) -> Array:
+        return jnp.stack(list(arrays))
+
+    def wait(self, result: T) -> T:
+        return jax.block_until_ready(result)
+
+    def round_up(self, size: int) -> int:
+        return 1 << max(size - 1, 0).bit_length()
+
+    def devices(self) -> list[str]:
+        return [f"{device.platform} {device.id} ({device.device_kind})" for device in jax.local_devices()]
+
+    def on_device(self, index: int) -> AbstractContextManager[Any]:
+        return jax.default_device(jax.local_devices()[index])
+
+    def map(self, function: Callable[[T], R], tiles: Sequence[T]) -> list[R]:
+        """Tiles go to the caller's device if it has chosen one, and else to each device in turn."""
+        chosen, devices = jax.config.jax_default_device, jax.local_devices()  # type: ignore[attr-defined]
+
+        def run(index: int) -> R:
+            with jax.default_device(chosen or devices[index % len(devices)]):
+                return function(tiles[index])
+
+        return super().map(run, range(len(tiles)))
+
+    def implementation(self, generic: Callable[..., Any]) -> Callable[..., Any]:
+        if generic not in self._compiled:
+            by_rows = generic.__name__ in _ROW_BY_ROW
+            function = (
+                functools.partial(_by_platform, generic, self)
+                if by_rows
+                else functools.partial(generic, self)
+            )
+            jitted = jax.jit(lambda spec, *arrays: function(*arrays, spec), static_argnums=0)
+            self._compiled[generic] = lambda *args: jitted(args[-1], *args[:-1])
+        return self._compiled[generic]
+
+    def fir_bank(
+        self,
+        x: Array,
+        filters: Array,
+        stride: int = 1,
+        dilation: int = 1,
+        pad: tuple[int, int] = (0, 0),
+        mode: str = "zero",
+    ) -> list[Array]:
+        return self._fir_bank(x, self.asarray(filters, x.dtype), stride, dilation, pad, mode)
+
+    def fir_bank_transpose(
+        self,
+        bands: Sequence[Array],
+        filters: Array,
+        stride: int,
+        dilation: int,
+        start: int,
+        count: int,
+        mode: str,
+    ) -> Array:
+        return self._transpose(
+            bands, self.asarray(filters, bands[0].dtype), stride, dilation, start, count, mode
+        )
+
+    def fetch_windows(self, x: Array, row: np.ndarray, start: np.ndarray, size: int) -> np.ndarray:
+        count = len(row)
+        extra = max(4 ** math.ceil(math.log(max(count, 1), 4) + 1e-9), _LEAST_WINDOWS) - count
+        found = self._windows(x, np.pad(row, (0, extra)), np.pad(start, (0, extra)), size)
+        return np.array(self.to_host(found)[:count])
+
+    def _filter(
+        self, x: Array, filters: Array, stride: int, dilation: int, pad: tuple[int, int], mode: str
+    ) -> list[Array]:
+        taps = filters.shape[1]
+        count = output_count(x.shape[-1], taps, stride, dilation, pad)
+        x = self.extend(x, *pad, mode)
+        if taps > _MOST_UNROLLED_TAPS or (x.size < _LEAST_UNROLLED_SAMPLES and dilation == 1):
+            rows = x.reshape(math.prod(x.shape[:-1]), 1, x.shape[-1])
+            y = lax.conv_general_dilated(
+                rows,
+                filters[:, None],
+                (stride,),
+                "VALID",
+                rhs_dilation=(dilation,),
+                precision=lax.Precision.HIGHEST,
+            )
+            return [y[:, k].reshape(*x.shape[:-1], count) for k in range(len(filters))]
+        # The barrier keeps XLA from computing the input afresh for every tap, and its phases contiguous.
+        phases = lax.optimization_barrier(
+            [lax.slice_in_dim(x, p, None, stride, -1) for p in range(min(stride, taps))]
+        )
+        starts = [divmod(k * dilation, stride) for k in range(taps)]
+        return weighted_sums([phases[p][..., at : at + count] for at, p in starts], filters)
+
+
+def _by_platform(
+    generic: Callable[..., Any], backend: Backend, arrays: Any, filters: Array, spec: Any
+) -> Any:
+    """A composite on 2-D `arrays`: a few rows at a time on a lone CPU, and all at once anywhere else.
+
+    The loop keeps a CPU's work in cache. It would starve a GPU, and gather rows that are sharded.
+    """
+
+    def whole(arrays: Any, filters: Array) -> Any:
+        return generic(backend, arrays, filters, spec)
+
+    def in_groups(arrays: Any, filters: Array) -> Any:
+        grouped = jax.tree.map(lambda a: a.reshape(-1, group, a.shape[1]), arrays)
+        return jax.tree.map(lambda y: y.reshape(rows, -1), lax.map(lambda a: whole(a, filters), grouped))
+
+    rows = len(jax.tree.leaves(arrays)[0])
+    most = max(_CACHED_SAMPLES // spec.sizes[0], 1)
+    if rows <= most or jax.device_count() > 1:
+        return whole(arrays, filters)
+    group = max(size for size in range(1, most + 1) if rows % size == 0)
+    return lax.platform_dependent(arrays, filters, cpu=in_groups, default=whole)

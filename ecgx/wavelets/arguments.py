@@ -1,0 +1,129 @@
+"""Checks on the transforms' arguments, and arrays of any shape and type as rows of real numbers."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ecgx.backends import Array, Backend
+from ecgx.backends.extension import MODES
+from ecgx.errors import InputError, InputTypeError
+
+_PROMOTED = {"float16": "float32", "bfloat16": "float32", "float32": "float32", "complex64": "complex64"}
+_KEPT = frozenset(map(np.dtype, (np.float32, np.float64, np.complex64, np.complex128)))
+
+
+class AxisError(InputError, np.exceptions.AxisError):
+    """As PyWavelets raises it."""
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise InputTypeError(f"{name} must be a whole number, not {value!r}") from None
+    if number < least:
+        raise InputError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def check_mode(mode: Any) -> str:
+    """A mode's name, from that or from its number in ``pywt.Modes``."""
+    if isinstance(mode, str) and mode in MODES:
+        return mode
+    if isinstance(mode, int) and 0 <= mode < len(MODES):
+        return MODES[mode]
+    raise InputError(f"unknown mode {mode!r}: choose from {', '.join(MODES)}")
+
+
+def as_numbers(backend: Backend, data: Any) -> Array:
+    """`data` on the back end, in its own type."""
+    if (
+        type(data) is not np.ndarray
+        and not hasattr(data, "__cuda_array_interface__")
+        and not backend.owns(data)
+    ):
+        try:
+            data = np.asarray(data)
+            data = data.astype(float) if data.dtype == object else data
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the data is not one array of numbers: {error}") from error
+    if data.dtype.kind not in "biufc" and data.dtype.name not in _PROMOTED:
+        raise InputTypeError(f"the data must hold numbers, not {data.dtype}")
+    return backend.asarray(data if data.dtype.isnative else data.astype(data.dtype.newbyteorder()))
+
+
+def as_floats(backend: Backend, data: Any) -> Array:
+    """`data` on the back end, in the type that PyWavelets would compute in."""
+    x = as_numbers(backend, data)
+    if x.dtype in _KEPT:
+        return x
+    return backend.asarray(
+        x, np.dtype(_PROMOTED.get(x.dtype.name, complex if x.dtype.kind == "c" else float))
+    )
+
+
+class Layout(NamedTuple):
+    """Where rows came from. Complex data is twice as many rows: the real parts, then the imaginary ones."""
+
+    batch: tuple[int, ...]
+    axis: int
+    is_complex: bool
+
+    def restore(self, backend: Backend, rows: Array) -> Array:
+        """Rows as an array like the input. Any axes between their first and last go before time."""
+        if self.is_complex:
+            rows = join_parts(backend, rows[: len(rows) // 2], rows[len(rows) // 2 :])
+        x = rows.reshape(self.batch + rows.shape[1:])
+        return x if self.axis == len(self.batch) else backend.xp.moveaxis(x, -1, self.axis)
+
+
+def join_parts(backend: Backend, real: Array, imaginary: Array) -> Array:
+    kind = np.result_type(real.dtype, np.complex64)
+    return backend.asarray(real, kind) + 1j * backend.asarray(imaginary, kind)
+
+
+def to_rows(backend: Backend, data: Any, axis: int) -> tuple[Array, Layout]:
+    """`data` as real floats shaped (rows, time)."""
+    x = as_floats(backend, data)
+    if not isinstance(axis, int | np.integer) or not -x.ndim <= axis < x.ndim:
+        raise AxisError(f"axis {axis!r} is not an axis of an array of shape {x.shape}")
+    axis = int(axis % x.ndim)
+    if axis != x.ndim - 1:
+        x = backend.xp.moveaxis(x, axis, -1)
+    *batch, n = x.shape
+    if n == 0:
+        raise InputError("the data has no samples along its time axis")
+    rows, is_complex = x.reshape(math.prod(batch), n), x.dtype.kind == "c"
+    if is_complex:
+        rows = backend.xp.concatenate([rows.real, rows.imag])
+    return rows, Layout(tuple(batch), axis, is_complex)
+
+
+def bands_to_rows(backend: Backend, bands: Sequence[Any], axis: int) -> tuple[list[Any], Layout]:
+    """Bands as rows of one type. None stays None."""
+    arrays = {k: as_floats(backend, band) for k, band in enumerate(bands) if band is not None}
+    if not arrays:
+        raise InputError("every band is None: at least one must be given")
+    if len(kinds := {x.dtype for x in arrays.values()}) > 1:
+        arrays = {k: backend.asarray(x, np.result_type(*kinds)) for k, x in arrays.items()}
+    rows: list[Any] = [None] * len(bands)
+    layouts = set()
+    for k, x in arrays.items():
+        rows[k], layout = to_rows(backend, x, axis)
+        layouts.add(layout)
+    if len(layouts) > 1:
+        raise InputError(
+            f"the bands' shapes differ beside their time axis: {[x.shape for x in arrays.values()]}"
+        )
+    return rows, layout
+
+
+def check_bands(coeffs: Any) -> Sequence[Any]:
+    if not isinstance(coeffs, list | tuple) or not coeffs:
+        raise InputError(
+            "the coefficients must be a list of at least one array, as the forward transform gives"
+        )
+    return coeffs
