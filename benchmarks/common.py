@@ -2,6 +2,9 @@
 
 import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from importlib import import_module
@@ -11,6 +14,7 @@ from types import ModuleType
 import numpy as np
 
 import ecgx
+from ecgx.backends import Backend, get_backend
 from ecgx.parallel import core_count, thread_limit
 
 FS = 360.0  # MIT-BIH's rate in Hz
@@ -58,6 +62,26 @@ def peer(name: str) -> ModuleType:
         return import_module(name)
     except ImportError as error:
         raise NotImplementedError(f"{name} is not installed") from error
+
+
+def backend_or_skip(name: str, dtype: str = "float32") -> Backend:
+    """A back end; in `setup`, skip the benchmark where it cannot run, or not in this type."""
+    try:
+        backend = get_backend(name)
+    except ecgx.EcgxError as error:
+        raise NotImplementedError(str(error)) from error
+    if backend.asarray(np.zeros(1, dtype)).dtype != dtype:
+        raise NotImplementedError(f"{name} is not set up for {dtype}")
+    return backend
+
+
+def cold_seconds(before: str, statement: str) -> float:
+    """Time a statement in a new process that has no compiled kernel on disk."""
+    timed = f"t = time.perf_counter()\n{statement}\nprint(time.perf_counter() - t)"
+    code = f"import time, ecgx, numpy as np\n{before}\n{timed}"
+    with tempfile.TemporaryDirectory() as folder:
+        env = {**os.environ, "NUMBA_CACHE_DIR": folder, "CUPY_CACHE_DIR": folder}
+        return float(subprocess.check_output([sys.executable, "-c", code], env=env, cwd=folder))
 
 
 def on_threads(threads: str, function: Callable[[], object]) -> Callable[[], object]:

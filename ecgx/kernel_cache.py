@@ -19,7 +19,7 @@ def _describe(code: CodeType, names: dict[str, Any]) -> list[Any]:
         if isinstance(value, CodeType):
             parts += _describe(value, names)
         elif hasattr(value, "py_func"):
-            parts.append(_digest(value.py_func))
+            parts.append(_digest(value.py_func))  # type: ignore[union-attr]
         elif isinstance(value, ModuleType) and value.__name__.startswith("ecgx"):
             parts.append(_digest(value))
         elif isinstance(value, np.ndarray):

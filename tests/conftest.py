@@ -1,7 +1,12 @@
 import os
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
+
+from ecgx.backends import BACKENDS, get_backend
+from ecgx.errors import BackendError
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -16,3 +21,14 @@ def data():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(params=list(BACKENDS))
+def backend(request):
+    """The name of each back end that can run here. JAX has 64-bit types for the length of the test."""
+    try:
+        get_backend(request.param)
+    except BackendError as error:
+        pytest.skip(str(error))
+    with sys.modules["jax"].enable_x64(True) if request.param == "jax" else nullcontext():
+        yield request.param

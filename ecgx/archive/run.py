@@ -1,6 +1,6 @@
 """One run over an archive."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -10,9 +10,10 @@ from ecgx.analysis.tables import to_frame
 from ecgx.archive.folder import open_folder
 from ecgx.archive.job import Job, Outcome, do_job
 from ecgx.archive.progress import progress_bar
-from ecgx.archive.scheduling import cpu_workers, run_jobs
+from ecgx.archive.scheduling import plan_workers, run_jobs
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row, summary_table
+from ecgx.backends import get_backend
 from ecgx.errors import InputError
 from ecgx.formats import find_records
 from ecgx.formats.channels import Leads
@@ -36,6 +37,7 @@ def analyze_archive(
     out: PathLike,
     *,
     backend: str | None = None,
+    devices: Sequence[int] | None = None,
     method: str = "default",
     leads: Leads = None,
     fs: float | None = None,
@@ -56,6 +58,8 @@ def analyze_archive(
         The results folder. It is made if need be.
     backend : str, optional
         The back end; by default, ``"numba"``.
+    devices : sequence of int, optional
+        Which of the back end's devices to use; by default, all.
     method : str
         The beat detector.
     leads : str, int or a sequence of them, optional
@@ -63,7 +67,7 @@ def analyze_archive(
     fs : float, optional
         The sampling rate in Hz, for files that give none.
     workers : int, optional
-        How many recordings are in work at once; by default, one per core.
+        How many recordings are in work at once; by default, one per device, or on the CPU one per core.
     overwrite : bool
         Whether to remove the results that ecgx wrote in `out`, and start afresh.
     progress : bool
@@ -92,7 +96,9 @@ def analyze_archive(
     [['a', 'ok', 20]]
     """
     settings = Settings.checked(backend=backend, method=method, leads=leads, fs=fs)
-    run = run_archive(paths, out, settings, workers=workers, overwrite=overwrite, progress=progress)
+    run = run_archive(
+        paths, out, settings, devices=devices, workers=workers, overwrite=overwrite, progress=progress
+    )
     return to_frame(summary_table(run.rows))
 
 
@@ -101,6 +107,7 @@ def run_archive(
     out: PathLike,
     settings: Settings,
     *,
+    devices: Sequence[int] | None,
     workers: int | None,
     overwrite: bool,
     progress: bool,
@@ -110,6 +117,7 @@ def run_archive(
         isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
     ):
         raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+    crew = plan_workers(get_backend(settings.backend), devices, workers)
     root, sources = as_path(out).absolute(), _sources(paths)
     reused = 0
     with (
@@ -126,7 +134,7 @@ def run_archive(
             advance()
 
         jobs = [Job(entry, settings, folder.layout) for entry in folder.reserve(sources)]
-        run_jobs(do_job, jobs, cpu_workers(workers), on_result)
+        run_jobs(do_job, jobs, crew, on_result)
         rows = folder.rows()
     names = {job.entry.record for job in jobs}
     return Run(rows, [row for row in rows if row["record"] in names], reused)

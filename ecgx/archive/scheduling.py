@@ -7,9 +7,13 @@ own thread: nothing for a share of the CPU, or whatever makes a device the curre
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
+from numbers import Integral
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from ecgx.backends import Backend
+from ecgx.errors import InputError
 from ecgx.parallel import thread_count, thread_limit
 
 J = TypeVar("J")
@@ -20,9 +24,26 @@ Worker = Callable[[], AbstractContextManager[Any]]
 _WAKE_S = 0.2  # A wait with no timeout is deaf to Ctrl-C on Windows.
 
 
-def cpu_workers(count: int | None) -> list[Worker]:
-    """`count` workers on the CPU; by default, one per core."""
-    return [nullcontext] * (count or thread_count())
+def plan_workers(backend: Backend, devices: Sequence[int] | None, count: int | None) -> list[Worker]:
+    """`count` workers that take the devices in turn. By default there is one per device, or else per core."""
+    known = backend.devices()
+    if devices is not None:
+        if not known:
+            raise InputError(f"the {backend.name} back end runs on the CPU and has no devices to choose from")
+        wrong = [
+            d
+            for d in devices
+            if isinstance(d, bool) or not isinstance(d, Integral) or not 0 <= d < len(known)
+        ]
+        if wrong or not devices or len(set(devices)) < len(devices):
+            listed = ", ".join(f"{index}: {name}" for index, name in enumerate(known))
+            raise InputError(
+                f"devices must be distinct numbers from those here ({listed}), not {list(devices)}"
+            )
+    if not known:
+        return [nullcontext] * (count or thread_count())
+    chosen = range(len(known)) if devices is None else devices
+    return [partial(backend.on_device, chosen[k % len(chosen)]) for k in range(count or len(chosen))]
 
 
 def run_jobs(
@@ -36,28 +57,31 @@ def run_jobs(
     workers = workers[: len(jobs)]
     cores = thread_count()
     waiting: SimpleQueue[J] = SimpleQueue()
-    for job in jobs:
+    for job in jobs[len(workers) :]:
         waiting.put(job)
     done: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
     stop = threading.Event()
 
-    def serve(worker: Worker) -> None:
+    def serve(worker: Worker, job: J) -> None:
         try:
             with worker():
                 while not stop.is_set():
-                    try:
-                        job = waiting.get_nowait()
-                    except Empty:
-                        return
                     # The last job may use every core, as the other workers are about to fall idle.
                     last = waiting.empty() and len(jobs) > len(workers)
                     with thread_limit(cores if last else -(-cores // len(workers))):
                         done.put((work(job), None))
+                    try:
+                        job = waiting.get_nowait()
+                    except Empty:
+                        return
         except BaseException as error:
             stop.set()
             done.put((None, error))
 
-    threads = [threading.Thread(target=serve, args=[w], name="ecgx-worker", daemon=True) for w in workers]
+    threads = [
+        threading.Thread(target=serve, args=first, name="ecgx-worker", daemon=True)
+        for first in zip(workers, jobs, strict=False)
+    ]
     try:
         for thread in threads:
             thread.start()

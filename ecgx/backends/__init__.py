@@ -31,16 +31,11 @@ def _load(name: str) -> Backend:
     return backend
 
 
-@cache
-def _owner(kind: type) -> str | None:
-    return _OWNERS.get(kind.__module__.partition(".")[0])
-
-
 def get_backend(name: str | None = None, *arrays: Any) -> Backend:
     """The back end called `name`, or else the one for the type of `arrays`."""
     if name is None:
         for array in arrays:
-            if owner := _owner(type(array)):
+            if owner := _OWNERS.get(type(array).__module__.partition(".")[0]):
                 return _load(owner)
         return _load("numba")
     if not isinstance(name, str) or name not in BACKENDS:

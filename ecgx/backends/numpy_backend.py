@@ -1,5 +1,6 @@
 """The back end of NumPy and its BLAS alone."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.lib.stride_tricks import as_strided
 from ecgx.backends.contract import Array, Backend
 from ecgx.backends.polyphase import output_count
 
-_BLOCK = 16  # Outputs from one row of the banded matrix: more would multiply mostly zeros.
-_PIECE = 1 << 16  # Samples that are filtered at once, so that the temporary arrays stay in cache.
+_BLOCK = 8  # Outputs from one row of the banded matrix: more would multiply mostly zeros.
+_BLOCKS = 512  # In one product: few enough that BLAS stays on its thread.
+_LEAST_CUT = 256  # A shorter row is one piece.
+_PIECE = 1 << 19  # Samples that are filtered at once, so that the temporary arrays stay in cache.
 
 
 class NumpyBackend(Backend):
@@ -31,22 +34,28 @@ class NumpyBackend(Backend):
         rows, count = x.reshape(math.prod(x.shape[:-1]), n), output_count(n, taps, stride, dilation, pad)
         outs = [np.empty((len(rows), count), x.dtype) for _ in filters]
         banded = _banded(filters, stride) if dilation == 1 else None
-        span, batch = max(_PIECE // stride // _BLOCK, 1) * _BLOCK, max(_PIECE // max(count * stride, 1), 1)
-        with self.quiet():
-            for row in range(0, len(rows), batch):
-                for start in range(0, count, span):
-                    stop = min(start + span, count)
-                    first, last = (
-                        start * stride - pad[0],
-                        (stop - 1) * stride + (taps - 1) * dilation + 1 - pad[0],
-                    )
-                    piece = self._range(rows[row : row + batch], first, last, mode)
-                    targets = [out[row : row + batch, start:stop] for out in outs]
-                    if banded is None or not _multiply(piece, banded, stride, targets):
-                        for target, y in zip(
-                            targets, super().fir_bank(piece, filters, stride, dilation), strict=True
-                        ):
-                            target[...] = y
+        inside = range(
+            max(-(-pad[0] // stride), 0), min(output_count(n, taps, stride, dilation, (pad[0], 0)), count)
+        )
+        cuts = _cuts(
+            count, inside, _BLOCK * (1 if banded is None else _turns(banded, stride)), _PIECE // stride
+        )
+        pieces, plain = [], super().fir_bank
+        for start, stop in itertools.pairwise(cuts):
+            batch = max(_PIECE // ((stop - start) * stride + taps), 1)
+            pieces += [(slice(row, row + batch), start, stop) for row in range(0, len(rows), batch)]
+
+        def run(where: tuple[slice, int, int]) -> None:
+            part, start, stop = where
+            last = (stop - 1) * stride + (taps - 1) * dilation + 1
+            targets = [out[part, start:stop] for out in outs]
+            with self.quiet():
+                piece = self._range(rows[part], start * stride - pad[0], last - pad[0], mode)
+                if banded is None or not _multiply(piece, banded, stride, targets):
+                    for target, y in zip(targets, plain(piece, filters, stride, dilation), strict=True):
+                        target[...] = y
+
+        self.map(run, pieces)
         return [out.reshape(*x.shape[:-1], count) for out in outs]
 
     def _range(self, x: Array, first: int, last: int, mode: str) -> Array:
@@ -61,6 +70,15 @@ class NumpyBackend(Backend):
         return self.extend(x, -first, last - n, mode)
 
 
+def _cuts(count: int, inside: range, unit: int, longest: int) -> list[int]:
+    """Where to cut a row of outputs, so that most pieces need neither an extension nor padding."""
+    group = unit * _BLOCKS
+    if len(inside) < _LEAST_CUT:
+        return [0, count]
+    groups, units = (inside.start + len(inside) // size * size for size in (group, unit))
+    return sorted({0, *range(inside.start, groups, max(longest // group, 1) * group), groups, units, count})
+
+
 def _banded(filters: Array, stride: int) -> Array:
     """For each filter, the matrix that takes a window of samples to a block of outputs."""
     taps = filters.shape[1]
@@ -70,21 +88,32 @@ def _banded(filters: Array, stride: int) -> Array:
     return matrix
 
 
+def _turns(banded: Array, stride: int) -> int:
+    """BLAS takes no rows that overlap, so a matrix holds only every so-manieth window."""
+    return int(-(-banded.shape[1] // (_BLOCK * stride)))
+
+
 def _multiply(piece: Array, banded: Array, stride: int, targets: list[Array]) -> bool:
     """Filter by matrix products, unless the piece has a NaN, which their zeros would spread."""
-    rows, count = targets[0].shape
-    blocks, width = -(-count // _BLOCK), banded.shape[1]
-    if count % _BLOCK:
-        piece = np.concatenate([piece, np.zeros((rows, -count % _BLOCK * stride), piece.dtype)], axis=1)
-    steps = (piece.strides[0], _BLOCK * stride * piece.strides[1], piece.strides[1])
-    overlapping = as_strided(piece, (rows, blocks, width), steps)
-    step = max(4 * _PIECE // (rows * width), 1)  # A long filter has wide windows.
-    for block in range(0, blocks, step):
-        windows = np.ascontiguousarray(overlapping[:, block : block + step]).reshape(-1, width)
-        for matrix, target in zip(banded, targets, strict=True):
-            product = windows @ matrix
-            if not np.isfinite(product[:, 0]).all():
-                return False
-            part = target[:, block * _BLOCK : (block + step) * _BLOCK]
-            part[...] = product.reshape(rows, -1)[:, : part.shape[1]]
+    (rows, count), turns = targets[0].shape, _turns(banded, stride)
+    groups = -(-count // (_BLOCK * _BLOCKS * turns))
+    blocks = -(-count // (_BLOCK * groups * turns))
+    extra = groups * blocks * turns * _BLOCK - count
+    if extra or piece.strides[1] != piece.itemsize:
+        piece = np.ascontiguousarray(
+            np.concatenate([piece, np.zeros((rows, extra * stride), piece.dtype)], axis=1)
+        )
+
+    def matrices(x: Array, step: int, width: int) -> Array:
+        steps = [step * x.itemsize * k for k in (blocks * turns, 1, turns)]
+        return as_strided(x, (rows, groups, turns, blocks, width), (x.strides[0], *steps, x.itemsize))
+
+    windows = matrices(piece, _BLOCK * stride, banded.shape[1])
+    for matrix, target in zip(banded, targets, strict=True):
+        out = np.empty((rows, count + extra), piece.dtype) if extra else target
+        np.matmul(windows, matrix, out=matrices(out, _BLOCK, _BLOCK))
+        if not np.isfinite(out[:, ::_BLOCK]).all():
+            return False
+        if extra:
+            target[...] = out[:, :count]
     return True

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ecgx._version import __version__
-from ecgx.cli import analyze, demo, score
+from ecgx.cli import analyze, check, demo, score
 from ecgx.cli.common import WRONG_CALL, say
 from ecgx.errors import EcgxError
 
@@ -18,6 +18,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(demo.demo)
 app.command()(analyze.analyze)
 app.command()(score.score)
+app.command()(check.check)
 
 
 def _show_version(asked: bool) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ecgx.cli.common import SOME_FAILED, say, split_names
+from ecgx.errors import InputError
 
 _MOST_LISTED = 20  # A screenful; summary.csv has them all.
 
@@ -18,6 +19,9 @@ def analyze(
     backend: Annotated[
         str | None, typer.Option(metavar="NAME", help="The back end.", show_default="numba")
     ] = None,
+    devices: Annotated[
+        str | None, typer.Option(metavar="0,1", help="The back end's devices to use.", show_default="all")
+    ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help="The beat detector.")] = "default",
     leads: Annotated[
         str | None,
@@ -27,7 +31,8 @@ def analyze(
         float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that give none.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Records in work at once.", show_default="one per core")
+        int | None,
+        typer.Option(metavar="N", help="Records in work at once.", show_default="one per core or device"),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Remove the results that ecgx wrote in DIR, and start afresh.")
@@ -38,7 +43,9 @@ def analyze(
     from ecgx.archive.settings import Settings
 
     settings = Settings.checked(backend=backend, method=method, leads=split_names(leads), fs=fs)
-    run = run_archive(paths, out, settings, workers=workers, overwrite=overwrite, progress=True)
+    run = run_archive(
+        paths, out, settings, devices=_numbers(devices), workers=workers, overwrite=overwrite, progress=True
+    )
     failed = [row for row in run.asked if row["status"] != "ok"]
     for row in failed[:_MOST_LISTED]:
         say(f"{row['record']} failed: {row['message']}")
@@ -60,6 +67,13 @@ def analyze(
     typer.echo(f"Results are in {typer.format_filename(out)}")
     if failed:
         raise typer.Exit(SOME_FAILED)
+
+
+def _numbers(devices: str | None) -> list[int] | None:
+    try:
+        return None if devices is None else [int(device) for device in devices.split(",")]
+    except ValueError:
+        raise InputError(f"--devices takes numbers such as 0,1, not {devices!r}") from None
 
 
 def _count(count: int, noun: str) -> str:

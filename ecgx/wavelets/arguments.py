@@ -12,7 +12,8 @@ from ecgx.backends.extension import MODES
 from ecgx.errors import InputError, InputTypeError
 
 _PROMOTED = {"float16": "float32", "bfloat16": "float32", "float32": "float32", "complex64": "complex64"}
-_KEPT = frozenset(map(np.dtype, (np.float32, np.float64, np.complex64, np.complex128)))
+_REAL = frozenset(map(np.dtype, (np.float32, np.float64)))
+_KEPT = _REAL | frozenset(map(np.dtype, (np.complex64, np.complex128)))
 
 
 class AxisError(InputError, np.exceptions.AxisError):
@@ -85,8 +86,18 @@ def join_parts(backend: Backend, real: Array, imaginary: Array) -> Array:
     return backend.asarray(real, kind) + 1j * backend.asarray(imaginary, kind)
 
 
+_ONE_ROW = Layout((), 0, False)
+
+
+def _is_row(backend: Backend, data: Any, axis: Any) -> bool:
+    """The commonest case, in which the general checks would take as long as a short transform."""
+    return backend.owns(data) and data.ndim == 1 and axis == -1 and data.dtype in _REAL and len(data) > 0
+
+
 def to_rows(backend: Backend, data: Any, axis: int) -> tuple[Array, Layout]:
     """`data` as real floats shaped (rows, time)."""
+    if _is_row(backend, data, axis):
+        return data[None], _ONE_ROW
     x = as_floats(backend, data)
     if not isinstance(axis, int | np.integer) or not -x.ndim <= axis < x.ndim:
         raise AxisError(f"axis {axis!r} is not an axis of an array of shape {x.shape}")
@@ -104,6 +115,10 @@ def to_rows(backend: Backend, data: Any, axis: int) -> tuple[Array, Layout]:
 
 def bands_to_rows(backend: Backend, bands: Sequence[Any], axis: int) -> tuple[list[Any], Layout]:
     """Bands as rows of one type. None stays None."""
+    kind = getattr(bands[0], "dtype", "")
+    quick = [band[None] for band in bands if _is_row(backend, band, axis) and band.dtype is kind]
+    if len(quick) == len(bands):
+        return quick, _ONE_ROW
     arrays = {k: as_floats(backend, band) for k, band in enumerate(bands) if band is not None}
     if not arrays:
         raise InputError("every band is None: at least one must be given")

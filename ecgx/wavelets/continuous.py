@@ -38,7 +38,7 @@ def _filters(integral: np.ndarray, times: np.ndarray, scale: Any) -> tuple[np.nd
     sampled = integral[at[at < len(integral)]]
     if len(sampled) < 2:
         raise InputError(f"a scale of {scale:g} is too small for this wavelet")
-    taps = math.sqrt(scale) * np.diff(sampled, prepend=0, append=0)
+    taps = math.sqrt(scale) * np.diff(sampled.astype(np.result_type(sampled, float)), prepend=0, append=0)
     after = len(sampled) // 2
     parts = [taps.real, taps.imag] if taps.dtype.kind == "c" else [taps]
     return np.array(parts), (len(sampled) - after, after)
@@ -103,6 +103,9 @@ def cwt(
     integral, times, centre = tabulate(wavelet, whole_number(precision, "precision", 1))
     engine = get_backend(backend, data)
     x, layout = to_rows(engine, data, axis)
+    integral = integral.astype(
+        np.result_type(x.dtype, np.complex64) if integral.dtype.kind == "c" else x.dtype
+    )
     banks = [_filters(integral, times.astype(x.dtype), scale) for scale in scales]
     longest = max(filters.shape[1] for filters, _ in banks)
     spectrum = size = None

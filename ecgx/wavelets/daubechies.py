@@ -1,13 +1,15 @@
 """Daubechies filters of any order, by spectral factorisation in extended precision."""
 
 import math
+from functools import reduce
 
 import mpmath
 import numpy as np
 
 from ecgx.errors import InputError
 
-HIGHEST_ORDER = 100
+HIGHEST_ORDER = 64  # Beyond, doubles give poor first guesses of the roots, and the search takes seconds.
+_SETTLED = 1e-25  # The error left after a step this small is its square.
 
 
 def daubechies(order: int) -> np.ndarray:
@@ -18,8 +20,15 @@ def daubechies(order: int) -> np.ndarray:
     mp.dps = 30 + order
     # The half-band polynomial in 4y, where y = sin²(ω/2). In y itself, doubles could not find its roots.
     terms = [mp.mpf(math.comb(order - 1 + k, k)) / 4**k for k in reversed(range(order))]
-    guesses = [mp.mpc(complex(root)) for root in np.roots([float(term) for term in terms])]
-    roots = mp.polyroots(terms, maxsteps=200, extraprec=4 * order, roots_init=guesses) if guesses else []
+    roots = [mp.mpc(complex(root)) for root in np.roots([float(term) for term in terms])]
+    # The Durand-Kerner iteration. mpmath has it too, but its releases disagree on the order of the terms.
+    change = math.inf
+    while change > _SETTLED:
+        change = 0
+        for k, root in enumerate(roots):
+            value = reduce(lambda total, term: total * root + term, terms)
+            step = value / (terms[0] * mp.fprod(root - other for j, other in enumerate(roots) if j != k))
+            roots[k], change = root - step, max(change, abs(step))
     taps = [mp.mpf(math.comb(order, k)) for k in range(order + 1)]
     for root in roots:
         middle = 1 - root / 2

@@ -77,6 +77,15 @@ def _shrink(backend: Backend, data: Any, value: Any, mode: str, substitute: Any)
             )
     if mode in ("greater", "less"):
         return xp.where(x < value if mode == "greater" else x > value, substitute, x)
+    keeps_zero = isinstance(substitute, int | float) and substitute == 0
+    if (
+        mode == "soft"
+        and keeps_zero
+        and x.dtype.kind == "f"
+        and isinstance(value, int | float)
+        and value >= 0
+    ):
+        return x - x.clip(-value, value)
     size = xp.abs(x)
     if mode == "hard":
         return xp.where(size < value, substitute, x)
@@ -88,6 +97,4 @@ def _shrink(backend: Backend, data: Any, value: Any, mode: str, substitute: Any)
         shrunk = x * backend.asarray(
             xp.where(gone, 0, 1 - (ratio if mode == "soft" else ratio * ratio)), x.dtype
         )
-    if isinstance(substitute, int | float) and substitute == 0:
-        return shrunk
-    return xp.where(size < value, substitute, shrunk)
+    return shrunk if keeps_zero else xp.where(size < value, substitute, shrunk)

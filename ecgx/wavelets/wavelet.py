@@ -22,7 +22,7 @@ class Wavelet:
     Parameters
     ----------
     name : str, pywt.Wavelet or four arrays
-        Any discrete wavelet of PyWavelets, ``"db39"`` to ``"db100"``, or a filter bank.
+        Any discrete wavelet of PyWavelets, ``"db39"`` to ``"db64"``, or a filter bank.
     filter_bank : four arrays, optional
         ``dec_lo, dec_hi, rec_lo, rec_hi``, of one length and from any back end. `name` is then only a label.
 
@@ -130,7 +130,7 @@ def _named(name: str) -> Any:
         return pywt.Wavelet(name)
     except (ValueError, TypeError):
         raise InputError(
-            f"{name!r} is not a discrete wavelet: choose from pywt.wavelist(kind='discrete'), or db39 to db100"
+            f"{name!r} is not a discrete wavelet: choose from pywt.wavelist(kind='discrete'), or db39 to db64"
         ) from None
 
 

@@ -4,7 +4,8 @@ from functools import partial
 
 import pytest
 
-from ecgx.archive.scheduling import cpu_workers, run_jobs
+from ecgx.archive.scheduling import plan_workers, run_jobs
+from ecgx.backends import get_backend
 from ecgx.parallel import thread_count, thread_limit
 
 
@@ -29,12 +30,17 @@ def test_workers_run_side_by_side_each_in_its_context():
 def test_spare_cores_go_to_the_tiles(jobs, threads):
     seen = []
     with thread_limit(8):
-        run_jobs(lambda _: thread_count(), range(jobs), cpu_workers(None), seen.append)
+        run_jobs(lambda _: thread_count(), range(jobs), plan_workers(get_backend(), None, None), seen.append)
     assert seen == [threads] * jobs
 
 
 def test_an_error_stops_the_queue():
     started = []
     with pytest.raises(ZeroDivisionError):
-        run_jobs(lambda job: (started.append(job), 1 / (2 - job)), range(9), cpu_workers(1), lambda _: None)
+        run_jobs(
+            lambda job: (started.append(job), 1 / (2 - job)),
+            range(9),
+            plan_workers(get_backend(), None, 1),
+            lambda _: None,
+        )
     assert started == [0, 1, 2]

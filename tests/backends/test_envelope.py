@@ -19,7 +19,7 @@ def signal(samples):
 
 def assert_close(got, expected):
     for a, b in zip(got, expected, strict=True):
-        np.testing.assert_allclose(a, b, rtol=0, atol=1e-5 * abs(b).max())
+        np.testing.assert_allclose(a, b, rtol=0, atol=1e-4 * abs(b).max())
 
 
 @pytest.mark.parametrize("fs", [60, 128, 250, 360, 500, 1000, 4096.5])

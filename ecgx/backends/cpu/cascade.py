@@ -129,10 +129,21 @@ def _analyse(filters: Floats, plan: Ints, table: Ints, first: int, last: int) ->
             buffer = simd.pointer(scratch, j % 2 * room)
             approximation = simd.pointer(buffer, -spans[j, 0])
             low, high = spans[j, 2], spans[j, 3]
-            _split(x, high - low, filters, simd.pointer(approximation, low), detail)
             start, stop = t * tile >> j, sizes[j] if t == tiles - 1 else (t + 1) * tile >> j
-            out = simd.pointer(simd.pointer_at(table[j + 1], filters), row * sizes[j] + start)
-            simd.copy(simd.pointer(detail, start - low), out, stop - start)
+            out = simd.pointer(simd.pointer_at(table[j + 1], filters), row * sizes[j])
+            # Whole vectors of the tile's own details go straight to the output. The halo's go nowhere.
+            whole = start + (stop - start) // 16 * 16
+            for part in range(3):
+                begin, end = ((low, start), (start, whole), (whole, high))[part]
+                target = simd.pointer(out, start) if part == 1 else detail
+                _split(
+                    simd.pointer(x, 2 * (begin - low)),
+                    end - begin,
+                    filters,
+                    simd.pointer(approximation, begin),
+                    target,
+                )
+            simd.copy(detail, simd.pointer(out, whole), stop - whole)
             if j == levels:
                 out = simd.pointer(simd.pointer_at(table[j + 2], filters), row * sizes[j] + start)
                 simd.copy(buffer, out, stop - start)

@@ -1,5 +1,6 @@
 """Handing arrays to kernels without a copy, and without a compilation for each layout."""
 
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,11 @@ SLACK = 320
 
 
 def address_of(x: NDArray[Any]) -> int:
-    return x.ctypes.data
+    try:
+        # Four times as quick, but only for writable, dense memory.
+        return addressof(c_char.from_buffer(x))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return x.ctypes.data
 
 
 def strided_rows(x: NDArray[Any]) -> tuple[NDArray[Any], int]:

@@ -1,0 +1,115 @@
+"""The transforms beside PyWavelets, on long rows and on many short ones."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pywt
+
+import ecgx
+from ecgx.backends import BACKENDS
+
+from .common import backend_or_skip, cold_seconds, peer, speedup
+
+SHAPES = {"32 x 2^20": (32, 1 << 20), "10000 x 1024": (10_000, 1024), "1 x 10240": (1, 10_240)}
+LEVEL, UNDECIMATED_LEVEL, PACKET_LEVEL = 8, 4, 4
+SCALES = 2.0 ** np.arange(1, 6)
+# The transforms that keep every sample at every level get a part of the rows, to stay in memory.
+_SHARE = {"wavedec": 1, "waverec": 1, "swt": 8, "iswt": 8, "packets": 2, "cwt": 16}
+
+
+def _packets(x: np.ndarray, wavelet: str) -> list[np.ndarray]:
+    return [node.data for node in pywt.WaveletPacket(x, wavelet, axis=-1).get_level(PACKET_LEVEL, "freq")]
+
+
+def contenders(
+    transform: str, backend: str, wavelet: str, dtype: str, shape: str
+) -> tuple[Callable[[], Any], Callable[[], Any], int]:
+    """The same call on ecgx and on PyWavelets, and its number of samples. JAX runs under `jit`."""
+    warnings.filterwarnings("ignore", "Level value")
+    engine, (rows, n) = backend_or_skip(backend, dtype), SHAPES[shape]
+    x = np.random.default_rng(0).standard_normal((max(rows // _SHARE[transform], 1), n), dtype)  # type: ignore[call-overload]
+    given: Any = x[0] if len(x) == 1 else x
+    if transform == "waverec":
+        given = pywt.wavedec(given, wavelet, level=LEVEL)
+    elif transform == "iswt":
+        given = pywt.swt(given, wavelet, UNDECIMATED_LEVEL, trim_approx=True)
+    arguments = {
+        "wavedec": (wavelet, "symmetric", LEVEL),
+        "swt": (wavelet, UNDECIMATED_LEVEL),
+        "packets": (wavelet, "symmetric", PACKET_LEVEL),
+        "cwt": (SCALES, "mexh"),
+    }.get(transform, (wavelet,))
+    function = getattr(ecgx, "wpdec" if transform == "packets" else transform)
+
+    def ours(data: Any) -> Any:
+        return function(data, *arguments, backend=backend)
+
+    def theirs() -> Any:
+        return (
+            _packets(given, wavelet)
+            if transform == "packets"
+            else getattr(pywt, transform)(given, *arguments)
+        )
+
+    placed = [engine.asarray(band) for band in given] if isinstance(given, list) else engine.asarray(given)
+    run = peer("jax").jit(ours) if backend == "jax" else ours
+    return lambda: engine.wait(run(placed)), theirs, x.size
+
+
+class _Contest:
+    timeout = 300
+
+    def prepare(self, *case: str) -> None:
+        self.ours, self.theirs, self.samples = contenders(*case)
+        self.ours()
+
+    def time_transform(self, *_: str) -> None:
+        self.ours()
+
+    def track_speedup(self, *_: str) -> float:
+        return speedup(self.ours, self.theirs)
+
+    track_speedup.unit = "times as fast as PyWavelets"  # type: ignore[attr-defined]
+
+
+class Wavedec(_Contest):
+    """Eight levels."""
+
+    params = [list(BACKENDS), ["db4", "db20"], ["float32", "float64"], list(SHAPES)]
+    param_names = ["backend", "wavelet", "dtype", "shape"]
+
+    def setup(self, *case: str) -> None:
+        self.prepare("wavedec", *case)
+
+
+class Others(_Contest):
+    """db4 in float32; `cwt` has the Mexican hat."""
+
+    params = [list(_SHARE)[1:], list(BACKENDS), list(SHAPES)]
+    param_names = ["transform", "backend", "shape"]
+
+    def setup(self, transform: str, backend: str, shape: str) -> None:
+        self.prepare(transform, backend, "db4", "float32", shape)
+
+
+class Compile:
+    """The first `wavedec` of a process with no kernel on disk, and then the first of another wavelet."""
+
+    params = [list(BACKENDS)]
+    param_names = ["backend"]
+    unit = "seconds"
+    timeout = 300
+
+    def setup(self, backend: str) -> None:
+        backend_or_skip(backend)
+
+    def _call(self, backend: str, wavelet: str) -> str:
+        return f"ecgx.wavedec(np.ones((2, 1 << 16), np.float32), {wavelet!r}, level=8, backend={backend!r})"
+
+    def track_first_call(self, backend: str) -> float:
+        return cold_seconds("", self._call(backend, "db4"))
+
+    def track_new_wavelet(self, backend: str) -> float:
+        return cold_seconds(self._call(backend, "db4"), self._call(backend, "sym9"))
