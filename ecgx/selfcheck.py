@@ -1,10 +1,12 @@
 """A quick check of a back end on this machine: its error against PyWavelets, its beats, and its speed."""
 
 import math
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import pywt
 import ecgx
 from ecgx.backends import Backend, get_backend
 from ecgx.backends.extension import MODES
+from ecgx.beats import detect_source
 
 #: The largest error, as a share of the largest coefficient.
 TOLERANCES = {"float32": 1e-5, "float64": 1e-11}
@@ -70,6 +73,23 @@ def _best_seconds(function: Callable[[], object], rounds: int) -> float:
     return min(times)
 
 
+def _beat_faults(backend: Backend) -> Iterator[str]:
+    """From an array, and from a file, whose integers a device converts itself."""
+    holter = ecgx.simulate(120, _FS, seed=0)
+    expected = ecgx.detect_beats(holter.signal, _FS, fuse=True, backend="numpy")
+    with tempfile.TemporaryDirectory() as folder:
+        header = Path(folder, "a.hea")
+        header.write_text(
+            f"a {len(holter.signal)} {_FS}\n" + "a.dat 16 1000 16 0 0 0 0 ECG\n" * len(holter.signal)
+        )
+        np.round(holter.signal.T * 1000).astype("<i2").tofile(header.with_suffix(".dat"))
+        from_file = detect_source(ecgx.read(header), backend=backend.name).beats
+    from_array = ecgx.detect_beats(holter.signal, _FS, fuse=True, backend=backend.name)
+    for name, found in (("an array", from_array), ("a file", from_file)):
+        if not len(found) == len(holter.beats) == len(expected) or abs(found - expected).max() > 1:
+            yield f"{name} gives {len(found)} beats that are not the {len(holter.beats)} simulated"
+
+
 def check_backend(backend: Backend) -> Checked:
     """Check the back end on its current device."""
     errors, faults = dict[str, float](), []
@@ -83,11 +103,7 @@ def check_backend(backend: Backend) -> Checked:
             errors[dtype] = max(errors.get(dtype, 0), error)
             if not error <= tolerance:
                 faults.append(f"{name} in {dtype} is off by {error:.1e}")
-    holter = ecgx.simulate(120, _FS, seed=0)
-    found = ecgx.detect_beats(holter.signal, _FS, fuse=True, backend=backend.name)
-    expected = ecgx.detect_beats(holter.signal, _FS, fuse=True, backend="numpy")
-    if len(found) != len(holter.beats) or len(found) != len(expected) or abs(found - expected).max() > 1:
-        faults.append(f"detect_beats gives {len(found)} beats that are not the {len(holter.beats)} simulated")
+    faults += _beat_faults(backend)
 
     x = np.random.default_rng(0).standard_normal(_TIMED_SHAPE, np.float32)
     ours = partial(ecgx.wavedec, backend.asarray(x), "db4", level=8, backend=backend.name)

@@ -2,13 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ecgx.backends import Array, Backend, get_backend
 from ecgx.errors import InputError, InputTypeError
+from ecgx.tiling import Tile
 
 LOWEST_FS_HZ, HIGHEST_FS_HZ = 60.0, 10_000.0
 MOST_LEADS = 64  # A last axis this short under a longer one is taken for leads, not time.
@@ -82,9 +83,10 @@ class Batch:
 
     def tile(self, rows: slice, start: int, stop: int | None) -> Array:
         """Samples as float32, less any offset that float32 could not carry beside them."""
-        tile = self.x[rows, :, start:stop]
+        owner = get_backend(None, self.x)
+        tile = owner.asarray(self.x[rows, :, start:stop])
         if self._offset is not None:
-            tile = tile - get_backend(None, tile).asarray(self._offset[rows])
+            tile = tile - owner.asarray(self._offset[rows])
         with np.errstate(over="ignore"):
             return tile if tile.dtype == np.float32 else tile.astype(np.float32)
 
@@ -108,6 +110,38 @@ def as_source(x: Any, fs: Any, axis: int = -1) -> ArraySource:
     if x.ndim > 2 or (x.ndim == 2 and len(x) == 0):
         raise InputError(f"one recording is shaped (time,) or (leads, time), not {x.shape}")
     return ArraySource(x if x.ndim == 2 else x[None], fs)
+
+
+class Reader(NamedTuple):
+    """The tiles of some recordings, shaped (recordings, leads, time), for one back end."""
+
+    backend: Backend
+    shape: tuple[int, int, int]
+    tile: Callable[[slice, int, int], Array]  # Where the samples are kept.
+    nearest: Callable[[slice, int, int], Array]  # The same, by the quickest way toward the back end.
+
+    @classmethod
+    def of_array(cls, backend: Backend, x: Array) -> "Reader":
+        batch = Batch(x)
+        return cls(backend, x.shape, batch.tile, batch.tile)
+
+    @classmethod
+    def of_source(cls, backend: str | None, source: Source) -> "Reader":
+        engine = get_backend(backend, getattr(source, "array", None))
+        return cls(
+            engine,
+            (1, len(source.leads), source.n_samples),
+            lambda _, start, stop: source.signal(start, stop)[None],
+            lambda _, start, stop: engine.read(source, start, stop)[None],
+        )
+
+    def load(self, tile: Tile) -> Array:
+        return load_tile(self.backend, self.nearest(tile.rows, tile.low, tile.high))
+
+    def on_host(self, tile: Tile) -> np.ndarray:
+        """A tile for the host, which need not come back from a device."""
+        x = self.tile(tile.rows, tile.low, tile.high)
+        return get_backend(None, x).to_host(x)
 
 
 def load_tile(backend: Backend, tile: Array) -> Array:

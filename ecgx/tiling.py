@@ -1,8 +1,14 @@
 """Cutting long rows into tiles that overlap by a halo, so that they run side by side in bounded memory."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
+from ecgx.backends import Backend
+from ecgx.errors import BackendError
 from ecgx.parallel import thread_count
+
+R = TypeVar("R")
 
 _LEAST_HALOS = 8  # A tile's core is at least this many halos long, so that little work is done twice.
 _LEAST_SHARE = 1 << 16  # Fewer samples than this are not worth another thread.
@@ -17,6 +23,10 @@ class Tile:
     start: int
     stop: int
     high: int
+
+    @classmethod
+    def whole(cls, rows: int, samples: int) -> "Tile":
+        return cls(slice(0, rows), 0, 0, samples, samples)
 
 
 def plan_tiles(rows: int, samples: int, *, width: int, budget: int, halo: int, unit: int = 1) -> list[Tile]:
@@ -41,3 +51,23 @@ def plan_tiles(rows: int, samples: int, *, width: int, budget: int, halo: int, u
         for row in range(0, rows, batch)
         for start in range(0, samples, core)
     ]
+
+
+def map_tiles(
+    backend: Backend, run: Callable[[Tile], R], shape: tuple[int, int, int], *, halo: int, unit: int = 1
+) -> list[tuple[Tile, R]]:
+    """Run the tiles of (rows, channels, samples) on a back end. If memory runs out, halve them and retry."""
+    (rows, width, samples), budget = shape, backend.tile_samples()
+    tiles = plan_tiles(rows, samples, width=width, budget=budget, halo=halo, unit=unit)
+    while True:
+        try:
+            return list(zip(tiles, backend.map(run, tiles), strict=True))
+        except MemoryError as error:
+            cause = " ".join(str(error).split())
+        backend.release_memory()  # Not before: the error's traceback holds the arrays.
+        failed, first = tiles, tiles[0]
+        budget = (first.rows.stop - first.rows.start) * width * (first.stop - first.start)
+        while tiles == failed:
+            if (budget := budget // 2) == 0:
+                raise BackendError(f"the {backend.name} back end has no memory for its least tile: {cause}")
+            tiles = plan_tiles(rows, samples, width=width, budget=budget, halo=halo, unit=unit)

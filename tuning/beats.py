@@ -11,6 +11,8 @@ from ecgx.beats.default import tile_candidates
 from ecgx.beats.evidence import CUES, WEIGHTS, weigh
 from ecgx.beats.grid import grid_for
 from ecgx.metrics import score_beats
+from ecgx.signals import Reader
+from ecgx.tiling import Tile
 from tuning.corpus import Case, corpus
 from tuning.logistic import fit_logistic
 
@@ -24,7 +26,9 @@ def examples(case: Case) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
     """The cues of the candidates that need them, once for noise and once for clean signal, and the truth."""
     grid = grid_for(case.fs)
     spec = grid.envelope
-    found, levels, _ = tile_candidates(get_backend(), case.signal[None], case.signal.shape[1], grid)
+    found, levels, _ = tile_candidates(
+        Reader.of_array(get_backend(), case.signal[None]), Tile.whole(1, case.signal.shape[1]), grid
+    )
     times = (grid.step_s, grid.step_s / spec.stride)
     _, cues = weigh(levels, 0, found.at, found.height, found.slope, grid.group, *times, WEIGHTS)
     at = found.at * spec.stride * spec.decimation

@@ -14,8 +14,9 @@ BACKENDS = {
     "numpy": ("ecgx.backends.numpy_backend", "NumpyBackend", "numpy"),
     "numba": ("ecgx.backends.cpu", "NumbaBackend", "numba"),
     "jax": ("ecgx.backends.jax_backend", "JaxBackend", "jax, or ecgx with its jax extra"),
+    "cupy": ("ecgx.backends.cuda", "CupyBackend", "ecgx with its cuda12 or cuda13 extra"),
 }
-_OWNERS = {"jax": "jax", "jaxlib": "jax"}  # By the package that defines an array's type.
+_OWNERS = {"jax": "jax", "jaxlib": "jax", "cupy": "cupy"}  # By the package that defines an array's type.
 
 
 @cache

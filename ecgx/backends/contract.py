@@ -18,6 +18,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
+def off_gpu(x: Any) -> Any:
+    """`x` as NumPy can take it: a CuPy array converts only when asked to."""
+    return x.get() if hasattr(x, "get") and hasattr(x, "__cuda_array_interface__") else x
+
+
 class Backend:
     """The back-end contract.
 
@@ -27,12 +32,21 @@ class Backend:
 
     name: str
     xp: Any
-    #: How many samples, over all rows, one tile should hold.
-    tile_samples = 1 << 20
+
+    def tile_samples(self) -> int:
+        """How many samples, over all rows, one tile should hold."""
+        return 1 << 20
+
+    def release_memory(self) -> None:
+        """Give back any memory that is kept for reuse."""
+
+    def read(self, source: Any, start: int, stop: int) -> Array:
+        """A range of a recording as float32 mV, on the host or, if that is quicker, on the device."""
+        return source.signal(start, stop)
 
     def asarray(self, x: Any, dtype: Any = None) -> Array:
         """`x` as an array of this back end, copied only where that is needed."""
-        return self.xp.asarray(x, dtype=dtype)
+        return self.xp.asarray(off_gpu(x), dtype=dtype)
 
     def owns(self, x: Any) -> bool:
         """Whether `x` is an array of this back end."""
@@ -40,7 +54,7 @@ class Backend:
 
     def stack_filters(self, low: Any, high: Any, dtype: Any) -> Array:
         """Two filters as the rows of a new array."""
-        return np.array((low, high), dtype)
+        return np.array((off_gpu(low), off_gpu(high)), dtype)
 
     def stack(self, arrays: Iterator[Array], count: int) -> Array:
         """So many arrays along a new first axis, with only one held at a time where the back end allows."""

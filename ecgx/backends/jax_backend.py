@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ecgx.backends.contract import Array, Backend, R, T
+from ecgx.backends.contract import Array, Backend, R, T, off_gpu
 from ecgx.backends.polyphase import output_count, weighted_sums
 
 _MOST_UNROLLED_TAPS = 48  # A longer sum of slices takes XLA too long to compile.
@@ -32,7 +32,7 @@ class JaxBackend(Backend):
         self._windows = jax.jit(super().windows, static_argnums=3)
 
     def asarray(self, x: Any, dtype: Any = None) -> Array:
-        return jnp.asarray(x, None if dtype is None else jax.dtypes.canonicalize_dtype(dtype))
+        return jnp.asarray(off_gpu(x), None if dtype is None else jax.dtypes.canonicalize_dtype(dtype))
 
     def owns(self, x: Any) -> bool:
         return isinstance(x, jax.Array)

@@ -18,7 +18,9 @@ _PIECE = 1 << 19  # Samples that are filtered at once, so that the temporary arr
 class NumpyBackend(Backend):
     name = "numpy"
     xp = np
-    tile_samples = 1 << 18  # Each step makes a new array, and these should stay in cache.
+
+    def tile_samples(self) -> int:
+        return 1 << 18  # Each step makes a new array, and these should stay in cache.
 
     def fir_bank(
         self,

@@ -3,16 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgx.backends import Array, Backend
 from ecgx.backends.specs import BLOCK
 from ecgx.beats.candidates import WINDOW, Candidates, find_candidates
 from ecgx.beats.evidence import WEIGHTS, lead_weights, weigh
-from ecgx.beats.gaps import mask_gaps
+from ecgx.beats.gaps import mask_gaps, may_have_gaps
 from ecgx.beats.grid import Grid
 from ecgx.beats.levels import Levels
 from ecgx.beats.sequence import RhythmCosts, choose
 from ecgx.beats.shape import main_deflection
 from ecgx.jit import kernel
+from ecgx.signals import Reader, load_tile
+from ecgx.tiling import Tile
 
 Ints = NDArray[np.int64]
 
@@ -21,14 +22,16 @@ Ints = NDArray[np.int64]
 _ROUNDING = 0.4871
 
 
-def tile_candidates(backend: Backend, x: Array, samples: int, grid: Grid) -> tuple[Candidates, Levels, Ints]:
-    """The candidates, levels and gaps of `x`, which is (recordings, leads, time)."""
+def tile_candidates(reader: Reader, tile: Tile, grid: Grid) -> tuple[Candidates, Levels, Ints]:
+    """A tile's candidates, levels and gaps."""
+    backend, x, samples = reader.backend, reader.load(tile), tile.high - tile.low
     found = find_candidates(backend, x, samples, grid.envelope, grid.peaks, grid.group)
-    masked, gaps = mask_gaps(backend, x, samples, grid.fs)  # Second, so that it finds the tile in cache.
+    if not may_have_gaps(backend, x, tile, grid.fs):  # Second, so that it finds the tile in cache.
+        return *found, np.empty((0, 3), np.int64)
+    masked, gaps = mask_gaps(reader.on_host(tile), grid.fs)
     if masked is not None:
-        found = find_candidates(
-            backend, backend.asarray(masked), samples, grid.envelope, grid.peaks, grid.group
-        )
+        x = load_tile(backend, masked)
+        found = find_candidates(backend, x, samples, grid.envelope, grid.peaks, grid.group)
     return *found, gaps
 
 
@@ -47,10 +50,10 @@ def decide(
     return [beats[first[r] : first[r + 1]] for r in range(len(first) - 1)]
 
 
-def detect_tile(backend: Backend, x: Array, samples: int, grid: Grid, origin: int) -> tuple[list[Ints], Ints]:
+def detect_tile(reader: Reader, tile: Tile, grid: Grid) -> tuple[list[Ints], Ints]:
     """Each recording's beats, and the rows of (recording, start, stop) where all its leads are dead."""
-    candidates, levels, gaps = tile_candidates(backend, x, samples, grid)
-    beats = decide(candidates, levels, grid, origin, WEIGHTS, RhythmCosts())
+    candidates, levels, gaps = tile_candidates(reader, tile, grid)
+    beats = decide(candidates, levels, grid, tile.start - tile.low, WEIGHTS, RhythmCosts())
     if len(gaps):
         bounds = np.searchsorted(gaps[:, 0], np.arange(len(beats) + 1))
         for r in np.unique(gaps[:, 0]):

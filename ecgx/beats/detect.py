@@ -1,20 +1,19 @@
 """Beat detection over whole arrays and recordings, tile by tile."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgx.backends import Array, Backend, get_backend
+from ecgx.backends import get_backend
 from ecgx.beats.default import detect_tile
 from ecgx.beats.gaps import join_gaps
 from ecgx.beats.grid import grid_for
 from ecgx.errors import InputError
-from ecgx.signals import Batch, Source, check_fs, load_tile, time_last
-from ecgx.tiling import Tile, plan_tiles
+from ecgx.signals import Reader, Source, check_fs, time_last
+from ecgx.tiling import Tile, map_tiles
 
 Ints = NDArray[np.int64]
 
@@ -82,29 +81,21 @@ def detect_beats(
     if leads == 0:
         raise InputError(f"an array of shape {x.shape} has no leads to fuse")
     shape = (math.prod(outer), leads, x.shape[-1])
-    found = _detect(engine, Batch(x.reshape(shape)).tile, shape, fs)
+    found = _detect(Reader.of_array(engine, x.reshape(shape)), fs)
     return _nest([one.beats for one in found], outer)
 
 
 def detect_source(source: Source, *, method: str = "default", backend: str | None = None) -> Detection:
     """Stream one recording through the detector, with its leads fused."""
     check_method(method)
-    engine = get_backend(backend, getattr(source, "array", None))
-    shape = (1, len(source.leads), source.n_samples)
-    return _detect(
-        engine, lambda _, start, stop: source.signal(start, stop)[None], shape, check_fs(source.fs)
-    )[0]
+    return _detect(Reader.of_source(backend, source), check_fs(source.fs))[0]
 
 
-def _detect(
-    backend: Backend, read: Callable[[slice, int, int], Array], shape: tuple[int, int, int], fs: float
-) -> list[Detection]:
-    recordings, leads, samples = shape
-    grid = grid_for(fs)
+def _detect(reader: Reader, fs: float) -> list[Detection]:
+    recordings, grid = reader.shape[0], grid_for(fs)
 
     def run(tile: Tile) -> tuple[list[Ints], Ints]:
-        x = load_tile(backend, read(tile.rows, tile.low, tile.high))
-        beats, gaps = detect_tile(backend, x, tile.high - tile.low, grid, tile.start - tile.low)
+        beats, gaps = detect_tile(reader, tile, grid)
         core = (tile.start - tile.low, tile.stop - tile.low)
         beats = [
             b[slice(*b.searchsorted(core))] + tile.low for b in beats[: tile.rows.stop - tile.rows.start]
@@ -112,17 +103,10 @@ def _detect(
         gaps[:, 1:] = gaps[:, 1:].clip(*core) + tile.low
         return beats, gaps[(gaps[:, 1] < gaps[:, 2]) & (gaps[:, 0] < len(beats))]
 
-    tiles = plan_tiles(
-        recordings,
-        samples,
-        width=leads,
-        budget=backend.tile_samples,
-        halo=grid.halo_samples,
-        unit=grid.cell_samples,
-    )
+    done = map_tiles(reader.backend, run, reader.shape, halo=grid.halo_samples, unit=grid.cell_samples)
     beats: list[list[Ints]] = [[] for _ in range(recordings)]
     gaps: list[list[Ints]] = [[] for _ in range(recordings)]
-    for tile, (tile_beats, tile_gaps) in zip(tiles, backend.map(run, tiles), strict=True):
+    for tile, (tile_beats, tile_gaps) in done:
         for row, part in enumerate(tile_beats, tile.rows.start):
             beats[row].append(part)
         for gap in tile_gaps:

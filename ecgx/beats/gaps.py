@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ecgx.backends import Array, Backend
 from ecgx.jit import inline, kernel, plain
+from ecgx.tiling import Tile
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
@@ -17,20 +18,23 @@ CUT_S, CUT_JUMP = 0.5, 0.02
 SURROUND_S = 1.0
 
 
-def mask_gaps(backend: Backend, x: Array, samples: int, fs: float) -> tuple[Floats | None, Ints]:
-    """Find the gaps in the first `samples` of `x`, which is (recordings, leads, time).
+def may_have_gaps(backend: Backend, x: Array, tile: Tile, fs: float) -> bool:
+    """Whether sparse probes of a tile on the back end suggest a gap."""
+    step = int(MISSING_S * fs)
+    probes = backend.to_host(x[..., ::step])
+    probes = probes[: tile.rows.stop - tile.rows.start, :, : -(-(tile.high - tile.low) // step)]
+    return bool(_suspect(plain(probes), max(int(CUT_S * fs) // step, 2)))
+
+
+def mask_gaps(x: Floats, fs: float) -> tuple[Floats | None, Ints]:
+    """Find the gaps in `x`, which is (recordings, leads, time).
 
     Gives a copy of `x` with NaN for stuck samples, or None where there are none, and a row of (recording,
-    start, stop) for each stretch in which every lead is dead. Only a tile whose sparse probes suggest a gap
-    is brought to the host.
+    start, stop) for each stretch in which every lead is dead.
     """
-    step = max(int(MISSING_S * fs), 1)
-    probes = backend.to_host(x[..., ::step])[..., : -(-samples // step)]
-    if not _suspect(plain(probes), max(int(CUT_S * fs) // step, 2)):
-        return None, np.empty((0, 3), np.int64)
-    masked = np.array(backend.to_host(x), order="C")
+    masked, samples = np.array(x, order="C"), x.shape[2]
     changed = _mask_stuck(masked, samples, fs)
-    return masked if changed else None, _dead_stretches(masked, samples, step)
+    return masked if changed else None, _dead_stretches(masked, samples, int(MISSING_S * fs))
 
 
 def join_gaps(gaps: Ints) -> Ints:

@@ -11,6 +11,8 @@ from ecgx.backends import get_backend
 from ecgx.beats.default import tile_candidates
 from ecgx.beats.grid import grid_for
 from ecgx.parallel import thread_limit
+from ecgx.signals import Reader
+from ecgx.tiling import Tile
 
 FS = 250
 
@@ -28,10 +30,10 @@ def holter():
 @pytest.mark.parametrize("fuse", [False, True])
 @pytest.mark.parametrize(("tile", "threads"), [(1 << 16, 1), (170_001, 3), (1 << 19, 2)])
 def test_tiles_and_threads(holter, monkeypatch, fuse, tile, threads):
-    monkeypatch.setattr(get_backend(), "tile_samples", 1 << 30)
+    monkeypatch.setattr(get_backend(), "tile_samples", lambda: 1 << 30)
     with thread_limit(1):
         whole = ecgx.detect_beats(holter, FS, fuse=fuse)
-    monkeypatch.setattr(get_backend(), "tile_samples", tile)
+    monkeypatch.setattr(get_backend(), "tile_samples", lambda: tile)
     with thread_limit(threads):
         np.testing.assert_equal(ecgx.detect_beats(holter, FS, fuse=fuse), whole)
 
@@ -70,7 +72,11 @@ def test_calls_from_worker_processes(holter, start):
 def test_noise_gives_the_host_no_more_than_a_small_multiple_of_the_work():
     # Each candidate costs bounded work, so their number bounds the time; the benchmarks measure it.
     def candidates(x):
-        return len(tile_candidates(get_backend(), x[None], x.shape[1], grid_for(FS))[0].at)
+        return len(
+            tile_candidates(Reader.of_array(get_backend(), x[None]), Tile.whole(1, x.shape[1]), grid_for(FS))[
+                0
+            ].at
+        )
 
     clean = ecgx.simulate(7200, FS, leads=1, seed=1).signal
     noise = np.random.default_rng(1).normal(size=clean.shape).astype(np.float32)

@@ -1,0 +1,102 @@
+"""The CuPy back end: CUDA kernels on the current device and stream."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import cupy
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgx.backends.contract import Array, Backend, R, T
+from ecgx.backends.cuda import bank, envelope, streams, transfer
+from ecgx.errors import BackendError
+
+_FUSED: dict[str, Callable[..., Any]] = {"scale_envelopes": envelope.scale_envelopes}
+_BYTES_PER_SAMPLE = 64  # A tile with all its temporary arrays, and room to spare.
+_LARGEST_TILE = 1 << 23  # Enough to fill any GPU. The host holds as much for each stream.
+
+
+class CupyBackend(Backend):
+    name = "cupy"
+    xp = cupy
+
+    def __init__(self) -> None:
+        try:
+            count, cause = cupy.cuda.runtime.getDeviceCount(), "the driver reports no device"
+        except cupy.cuda.runtime.CUDARuntimeError as error:
+            count, cause = 0, " ".join(str(error).split())
+        if not count:
+            raise BackendError(
+                f"the cupy back end cannot run: CuPy is installed, but finds no CUDA driver or GPU ({cause})"
+            )
+
+    def tile_samples(self) -> int:
+        free = cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()
+        return int(min(free // (streams.STREAMS * _BYTES_PER_SAMPLE), _LARGEST_TILE))
+
+    def release_memory(self) -> None:
+        cupy.get_default_memory_pool().free_all_blocks()
+
+    def asarray(self, x: Any, dtype: Any = None) -> Array:
+        if hasattr(x, "__cuda_array_interface__"):
+            return cupy.asarray(x, dtype)
+        return cupy.asarray(np.asarray(x, dtype), blocking=True)  # The caller may then reuse pinned memory.
+
+    def owns(self, x: Any) -> bool:
+        return isinstance(x, cupy.ndarray) and x.device.id == cupy.cuda.Device().id
+
+    def stack_filters(self, low: Any, high: Any, dtype: Any) -> Array:
+        if isinstance(low, np.ndarray) and isinstance(high, np.ndarray):
+            return super().stack_filters(low, high, dtype)
+        return cupy.stack([self.asarray(low, dtype), self.asarray(high, dtype)])
+
+    def read(self, source: Any, start: int, stop: int) -> Array:
+        if hasattr(source, "stored"):
+            return transfer.upload(source.stored(start, stop))
+        return super().read(source, start, stop)
+
+    def to_host(self, x: Array) -> NDArray[Any]:
+        return x.get() if isinstance(x, cupy.ndarray) else np.asarray(x)
+
+    def wait(self, result: T) -> T:
+        cupy.cuda.get_current_stream().synchronize()
+        return result
+
+    def devices(self) -> list[str]:
+        runtime = cupy.cuda.runtime
+        names = (runtime.getDeviceProperties(k)["name"] for k in range(runtime.getDeviceCount()))
+        return [f"gpu {k} ({name.decode(errors='replace')})" for k, name in enumerate(names)]
+
+    def on_device(self, index: int) -> AbstractContextManager[Any]:
+        return cupy.cuda.Device(int(index))
+
+    def map(self, function: Callable[[T], R], tiles: Sequence[T]) -> list[R]:
+        return streams.map_on_streams(function, tiles)
+
+    def implementation(self, generic: Callable[..., Any]) -> Callable[..., Any]:
+        return _FUSED.get(generic.__name__) or super().implementation(generic)
+
+    def fir_bank(
+        self,
+        x: Array,
+        filters: Array,
+        stride: int = 1,
+        dilation: int = 1,
+        pad: tuple[int, int] = (0, 0),
+        mode: str = "zero",
+    ) -> list[Array]:
+        return bank.fir_bank(x, self.asarray(filters, x.dtype), stride, dilation, pad, mode)
+
+    def fir_bank_transpose(
+        self,
+        bands: Sequence[Array],
+        filters: Array,
+        stride: int,
+        dilation: int,
+        start: int,
+        count: int,
+        mode: str,
+    ) -> Array:
+        filters = self.asarray(filters, bands[0].dtype)
+        return bank.fir_bank_transpose(bands, filters, stride, dilation, start, count, mode)
