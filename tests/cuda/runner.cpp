@@ -130,7 +130,8 @@ void serve() {
     putchar('.');
     for (int i = 0; i < request.count; ++i) {
         const Argument& argument = arguments[i];
-        if (argument.reply) fwrite(slots[i], 1, arguments[argument.same_as < 0 ? i : argument.same_as].bytes, stdout);
+        const Argument& owner = argument.same_as < 0 ? argument : arguments[argument.same_as];
+        if (argument.reply) fwrite(slots[i], 1, owner.bytes, stdout);
     }
     fflush(stdout);
     for (int i = 0; i < request.count; ++i)
