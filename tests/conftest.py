@@ -10,6 +10,8 @@ from ecgx.errors import BackendError
 
 ROOT = Path(__file__).resolve().parent.parent
 
+collect_ignore = ["cuda/double"]
+
 
 @pytest.fixture(scope="session")
 def data():
@@ -32,3 +34,12 @@ def backend(request):
         pytest.skip(str(error))
     with sys.modules["jax"].enable_x64(True) if request.param == "jax" else nullcontext():
         yield request.param
+
+
+@pytest.fixture
+def simulated_gpus():
+    """Two simulated devices, on which the "cupy" back end runs for the length of the test."""
+    from tests.cuda.double import installed
+
+    with installed() as gpus:
+        yield gpus
