@@ -33,7 +33,7 @@ def test_blocks_stride_over_more_tiles(monkeypatch):
 
 def assert_default_beats(x, fs, on_device=False, **options):
     expected = ecgx.detect_beats(x, fs, **options)
-    given = get_backend("cupy").asarray(x) if on_device else x
+    given = get_backend("cupy").asarray(x).copy() if on_device else x  # The copy is still in flight.
     assert len(expected)
     np.testing.assert_equal(ecgx.detect_beats(given, fs, backend="cupy", **options), expected)
 
@@ -56,12 +56,13 @@ def hour():
     return np.tile(ecgx.simulate(300, 128, leads=2, seed=2).signal, 12)
 
 
-def test_tiles_on_several_streams_wait_for_the_caller(simulated_gpus, hour):
+@pytest.mark.parametrize(("dtype", "offset"), [("f4", 0), ("f8", 1e4)])
+def test_tiles_on_several_streams_wait_for_the_caller(simulated_gpus, hour, dtype, offset):
     import cupy
 
     simulated_gpus[1].claimed_free = 48 << 20
     with cupy.cuda.Device(1):
-        assert_default_beats(hour.astype(np.float64) + 1e4, 128, on_device=True, fuse=True)
+        assert_default_beats(hour.astype(dtype) + offset, 128, on_device=True, fuse=True)
     assert simulated_gpus[1].launches["qrs_envelope"] > 1
     assert not simulated_gpus[0].launches
 
