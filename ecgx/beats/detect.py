@@ -11,13 +11,12 @@ from ecgx.backends import get_backend
 from ecgx.beats.default import detect_tile
 from ecgx.beats.gaps import join_gaps
 from ecgx.beats.grid import grid_for
+from ecgx.beats.published.options import Options, settle
 from ecgx.errors import InputError
 from ecgx.signals import Reader, Source, check_fs, time_last
 from ecgx.tiling import Tile, map_tiles
 
 Ints = NDArray[np.int64]
-
-METHODS = ("default",)
 
 
 @dataclass(frozen=True)
@@ -28,9 +27,14 @@ class Detection:
     gaps: Ints
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"unknown detection method {method!r}: choose from {', '.join(METHODS)}")
+def check_method(method: str, **options: Any) -> None:
+    """Raise `InputError` for an unknown detector, an option that it lacks, or a bad value.
+
+    Examples
+    --------
+    >>> check_method("two-scale", wavelet="db5")
+    """
+    settle(method, options)
 
 
 def detect_beats(
@@ -41,6 +45,7 @@ def detect_beats(
     fuse: bool = False,
     axis: int = -1,
     backend: str | None = None,
+    **options: Any,
 ) -> Any:
     """Find the heartbeats in ECG leads.
 
@@ -52,14 +57,20 @@ def detect_beats(
     fs : float
         The sampling rate, from 60 to 10,000 Hz.
     method : str
-        The detector.
+        The detector: ``"default"``, or a published one: ``"two-scale"``, ``"haar-detail"``,
+        ``"bior-approximation"``, ``"multiscale-product"``, ``"multiwavelet"``, ``"pan-tompkins"``, ``"glrt"``
+        or ``"modulus-maxima"``.
     fuse : bool
         Whether the last of the other axes holds the leads of one recording, which then give one array of
-        beats together. Each lead counts by how clean it is at the time.
+        beats together. Each lead counts by how clean it is at the time. A published detector reads one lead
+        at a time: the first, unless it is missing or another gives a much steadier train of beats.
     axis : int
         The time axis.
     backend : str, optional
         Overrides the back end that the type of `x` picks.
+    **options
+        Those of a published detector, which `ecgx.beats.options_of` lists: mostly `wavelet`, `level` (at the
+        rate `fs`; by default, the band nearest to the source's) and `threshold`. The default takes none.
 
     Returns
     -------
@@ -74,24 +85,30 @@ def detect_beats(
     >>> len(ecgx.detect_beats(holter.signal, 250, fuse=True)) == len(holter.beats)
     True
     """
-    check_method(method)
+    settings = settle(method, options)
     fs, x = check_fs(fs), time_last(x, axis)
     engine = get_backend(backend, x)
     outer, leads = (x.shape[:-2], x.shape[-2]) if fuse and x.ndim > 1 else (x.shape[:-1], 1)
     if leads == 0:
         raise InputError(f"an array of shape {x.shape} has no leads to fuse")
     shape = (math.prod(outer), leads, x.shape[-1])
-    found = _detect(Reader.of_array(engine, x.reshape(shape)), fs)
+    found = _detect(Reader.of_array(engine, x.reshape(shape)), fs, method, settings)
     return _nest([one.beats for one in found], outer)
 
 
-def detect_source(source: Source, *, method: str = "default", backend: str | None = None) -> Detection:
+def detect_source(
+    source: Source, *, method: str = "default", backend: str | None = None, **options: Any
+) -> Detection:
     """Stream one recording through the detector, with its leads fused."""
-    check_method(method)
-    return _detect(Reader.of_source(backend, source), check_fs(source.fs))[0]
+    settings = settle(method, options)
+    return _detect(Reader.of_source(backend, source), check_fs(source.fs), method, settings)[0]
 
 
-def _detect(reader: Reader, fs: float) -> list[Detection]:
+def _detect(reader: Reader, fs: float, method: str, options: Options) -> list[Detection]:
+    if method != "default":
+        from ecgx.beats.published.streaming import detect_published
+
+        return [Detection(*found) for found in detect_published(reader, fs, method, options)]
     recordings, grid = reader.shape[0], grid_for(fs)
 
     def run(tile: Tile) -> tuple[list[Ints], Ints]:

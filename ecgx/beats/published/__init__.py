@@ -1,0 +1,1 @@
+"""The published beat detectors, each with its own feature and rule."""

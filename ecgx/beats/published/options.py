@@ -1,0 +1,110 @@
+"""The published detectors' names, their options, and the checks on them."""
+
+import math
+import numbers
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ecgx.errors import InputError
+from ecgx.wavelets.wavelet import as_wavelet
+
+SPLINE, GHM = "spline", "ghm"
+DEEPEST_LEVEL = 12  # Its band lies under 2.5 Hz at the highest sampling rate: no QRS is left.
+
+
+@dataclass(frozen=True)
+class Options:
+    """A detector's settings. One that the detector lacks is None."""
+
+    wavelet: Any = None
+    level: int | None = None  # 0 stands for the level whose band is nearest to the source's.
+    threshold: float | None = None
+    crossings: float | None = None
+    switch_s: float | None = None
+    input: str | None = None
+    search_back: float | None = None
+
+
+DEFAULTS = {
+    "two-scale": Options(SPLINE, 0, 0.3),
+    "haar-detail": Options("haar", 0, 0.3),
+    "bior-approximation": Options("bior3.3", 0, 0.5),
+    "multiscale-product": Options(SPLINE, 0, 0.3, crossings=7),
+    "multiwavelet": Options("spline+db2", 0, 0.3, crossings=7, switch_s=1.0, input="repeat"),
+    "pan-tompkins": Options(threshold=0.25, search_back=1.66),
+    "glrt": Options(SPLINE, 0, 0.12),
+    "modulus-maxima": Options(SPLINE, 0, 0.3),
+}
+METHODS = ("default", *DEFAULTS)
+
+
+def options_of(method: str) -> tuple[str, ...]:
+    """The names of the options that a detector takes.
+
+    Examples
+    --------
+    >>> options_of("two-scale")
+    ('wavelet', 'level', 'threshold')
+    """
+    if method not in METHODS:
+        raise InputError(f"unknown detection method {method!r}: choose from {', '.join(METHODS)}")
+    defaults = DEFAULTS.get(method, Options())
+    return tuple(field.name for field in fields(Options) if getattr(defaults, field.name) is not None)
+
+
+def settle(method: str, given: dict[str, Any]) -> Options:
+    """A detector's defaults with the `given` options, checked. None leaves an option at its default."""
+    known = options_of(method)
+    for name in given:
+        if name not in known:
+            choice = f"its options are {', '.join(known)}" if known else "it takes none"
+            raise InputError(f"the detection method {method!r} has no option {name!r}: {choice}")
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, value in given.items():
+        if name != "wavelet":
+            _check(name, value)
+    options = replace(DEFAULTS.get(method, Options()), **given)
+    if "wavelet" in given:
+        _check_wavelet(method, options.wavelet)
+    if "input" in given and not is_named(options.wavelet, GHM):
+        raise InputError("the option 'input' feeds a true multiwavelet: give wavelet='ghm' with it")
+    return options
+
+
+def is_named(wavelet: Any, name: str) -> bool:
+    return isinstance(wavelet, str) and wavelet.lower() == name
+
+
+def banks_of(wavelet: Any) -> list[Any]:
+    """The scalar banks of `multiwavelet`: names joined by "+", a list of wavelets, or one wavelet."""
+    if isinstance(wavelet, str):
+        return list(wavelet.split("+"))
+    listed = isinstance(wavelet, list | tuple) and len(wavelet) > 0
+    if listed and all(isinstance(bank, str) or hasattr(bank, "filter_bank") for bank in wavelet):
+        return list(wavelet)
+    return [wavelet]
+
+
+def _check_wavelet(method: str, wavelet: Any) -> None:
+    if method == "multiwavelet" and is_named(wavelet, GHM):
+        return
+    for bank in banks_of(wavelet) if method == "multiwavelet" else [wavelet]:
+        if not is_named(bank, SPLINE):
+            as_wavelet(bank)
+
+
+def _check(name: str, value: Any) -> None:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if name == "input":
+        good, wanted = isinstance(value, str) and value in ("repeat", "prefilter"), "'repeat' or 'prefilter'"
+    elif name == "level":
+        good = number and isinstance(value, numbers.Integral) and 1 <= int(value) <= DEEPEST_LEVEL
+        wanted = f"a whole number from 1 to {DEEPEST_LEVEL}"
+    elif name == "threshold":
+        good, wanted = number and 0 < value < 1, "a share between 0 and 1"
+    elif name == "search_back":
+        good, wanted = number and value > 1, "a multiple of the mean RR interval, above 1"
+    else:
+        good, wanted = number and value > 0, "a number above 0"
+    if not good:
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
