@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ecgx._version import __version__
-from ecgx.cli import analyze, check, demo, score
+from ecgx.cli import analyze, check, clean, demo, score
 from ecgx.cli.common import WRONG_CALL, say
 from ecgx.errors import EcgxError
 
@@ -17,6 +17,7 @@ _YOUNG_OBJECTS = 100_000  # Between garbage collections: the default slows the i
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo.demo)
 app.command()(analyze.analyze)
+app.command()(clean.clean)
 app.command()(score.score)
 app.command()(check.check)
 

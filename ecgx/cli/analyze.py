@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ecgx.cli.common import SOME_FAILED, say, split_names
+from ecgx.cli.common import METHOD_NAMES_HELP, SOME_FAILED, counted, say, split_names
 from ecgx.errors import InputError
 
 _MOST_LISTED = 20  # A screenful; summary.csv has them all.
@@ -22,7 +22,9 @@ def analyze(
     devices: Annotated[
         str | None, typer.Option(metavar="0,1", help="The back end's devices to use.", show_default="all")
     ] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="The beat detector.")] = "default",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"The beat detector. {METHOD_NAMES_HELP}")
+    ] = "default",
     leads: Annotated[
         str | None,
         typer.Option(metavar="NAMES", help="Channel names, such as II,V5.", show_default="all ECG channels"),
@@ -52,7 +54,7 @@ def analyze(
     if len(failed) > _MOST_LISTED:
         say(f"{len(failed) - _MOST_LISTED} more failed: see summary.csv")
     if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in run.asked):
-        say(f"{_count(warned, 'record')} with warnings: see the message column of summary.csv")
+        say(f"{counted(warned, 'record')} with warnings: see the message column of summary.csv")
 
     counts = {
         "analysed": len(run.asked) - len(failed) - run.reused,
@@ -61,9 +63,9 @@ def analyze(
     }
     parts = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     beats = sum(row.get("beats") or 0 for row in run.asked)
-    typer.echo(f"{_count(len(run.asked), 'record')} ({parts}), {_count(beats, 'beat')}.")
+    typer.echo(f"{counted(len(run.asked), 'record')} ({parts}), {counted(beats, 'beat')}.")
     if earlier := len(run.rows) - len(run.asked):
-        typer.echo(f"Also kept: {_count(earlier, 'record')} from earlier runs.")
+        typer.echo(f"Also kept: {counted(earlier, 'record')} from earlier runs.")
     typer.echo(f"Results are in {typer.format_filename(out)}")
     if failed:
         raise typer.Exit(SOME_FAILED)
@@ -74,7 +76,3 @@ def _numbers(devices: str | None) -> list[int] | None:
         return None if devices is None else [int(device) for device in devices.split(",")]
     except ValueError:
         raise InputError(f"--devices takes numbers such as 0,1, not {devices!r}") from None
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

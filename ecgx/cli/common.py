@@ -2,16 +2,33 @@
 
 import typer
 
+from ecgx.errors import InputError
+
 SOME_FAILED = 1
 WRONG_CALL = 2
 
+METHOD_NAMES_HELP = "`ecgx score --list-methods` prints the names."
 
-def say(message: str) -> None:
-    """Print one line on standard error, with no control character that a file's name or header may hold."""
+
+def say(message: str, *, err: bool = True) -> None:
+    """Print one line, by default on standard error, with no control character from a file or its name."""
     line = " ".join(message.splitlines())
-    typer.echo("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), err=True)
+    typer.echo("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), err=err)
 
 
 def split_names(names: str | None) -> list[str] | None:
     """The items of an option such as ``--leads II,V5``."""
     return None if names is None else [name.strip() for name in names.split(",") if name.strip()]
+
+
+def split_leads(leads: str | None) -> list[int | str] | None:
+    """The names and indices of ``--leads``."""
+    names = split_names(leads)
+    if names == []:
+        raise InputError("--leads names no lead")
+    return None if names is None else [int(name) if name.isdecimal() else name for name in names]
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 record" or "2 records"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgx.cli.score import Row, print_table
+from ecgx.cli.score_output import print_table
+from ecgx.cli.score_rows import Row
 from ecgx.errors import EcgxError, InputError
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 from ecgx.formats.dispatch import find_records, read
 from ecgx.formats.record import Record, Stored
 from ecgx.formats.wfdb.annotations import Annotations, encode_annotations, read_annotations
+from ecgx.formats.wfdb.writer import write_record
 
 __all__ = [
     "Annotations",
@@ -12,4 +13,5 @@ __all__ = [
     "find_records",
     "read",
     "read_annotations",
+    "write_record",
 ]

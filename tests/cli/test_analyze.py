@@ -72,3 +72,13 @@ def test_the_command_does_not_wait_for_pandas_or_wfdb():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert loaded & {"pyarrow", "pandas", "wfdb"} == {"pyarrow"}
+
+
+def test_a_published_method_by_name(run):
+    assert run("analyze a --out out --method two-scale")[0] == 0
+    record = ecgx.read("a")
+    expected = ecgx.detect_beats(record.signal(), record.fs, method="two-scale", fuse=True)
+    assert len(expected) == 10
+    assert ecgx.load_results("out").beats["sample"].tolist() == expected.tolist()
+    code, _, err = run("analyze a --out out")
+    assert (code, "method was 'two-scale'" in err) == (2, True)

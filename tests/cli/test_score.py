@@ -1,13 +1,18 @@
 import csv
 import io
 import json
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import ecgx.beats
+import ecgx.formats
 from ecgx import EcgxError, simulate
 from ecgx.cli import app
+from ecgx.errors import InputError
 from ecgx.formats import encode_annotations
 
 FS = 250
@@ -100,6 +105,10 @@ def test_records_that_share_a_stem_are_told_apart(tmp_path):
     [
         (["--annotator", "xyz"], "no .xyz annotations"),
         (["--method", "guess"], "guess"),
+        (["--method", "default,guess"], "guess"),
+        (["--method", ","], "names no method"),
+        (["--wavelet", "db4"], "does not apply to default"),
+        (["--method", "two-scale", "--wavelet", "db4,ripple"], "ripple"),
         (["--backend", "abacus"], "abacus"),
         (["--csv", "--json"], "one of"),
         (["--leads", ","], "names no lead"),
@@ -121,3 +130,78 @@ def test_real_records_and_bare_noise(data):
     real, noise = json.loads(result.stdout)["records"]
     assert (result.exit_code, noise["status"], real["tp"] + real["fn"]) == (0, "skipped", 2273)
     assert real["f1"] > 0.999
+
+
+def table(result):
+    return [line.split() for line in result.stdout.splitlines()]
+
+
+@pytest.fixture
+def fake(monkeypatch):
+    """Detectors that differ in a known way: each misses its first few beats, and one fails on record b."""
+    real = ecgx.beats.detect_source
+
+    def detect(record, *, method, backend, wavelet=None):
+        if (record.name, wavelet) == ("b", "haar"):
+            raise InputError("too rough")
+        missed = {None: 1, "db2": 2, "db3": 3, "haar": 0}[wavelet] if method != "default" else 0
+        return SimpleNamespace(beats=real(record, backend=backend).beats[missed:])
+
+    monkeypatch.setattr(ecgx.beats, "detect_source", detect)
+
+
+def test_a_comparison_has_a_row_per_variant_and_reads_annotations_once(tmp_path, fake, monkeypatch):
+    write(tmp_path / "a")
+    write(tmp_path / "b")
+    reader = Mock(wraps=ecgx.formats.read_annotations)
+    monkeypatch.setattr(ecgx.formats, "read_annotations", reader)
+    call = (tmp_path, "--method", "default,two-scale", "--method", "default", "--wavelet", "db2, db3,db2")
+    assert [line[:7] for line in table(run(*call))] == [
+        ["method", "wavelet", "scored", "beats", "TP", "FP", "FN"],
+        ["default", "-", "2", "60", "60", "0", "0"],
+        ["two-scale", "db2", "2", "60", "56", "0", "4"],
+        ["two-scale", "db3", "2", "60", "54", "0", "6"],
+    ]
+    assert reader.call_count == 2
+    assert [line[1:6] for line in table(run(*call, "--per-record"))[-3:]] == [
+        ["db3", "a", "1", "30", "27"],
+        ["db3", "b", "1", "30", "27"],
+        ["db3", "total", "2", "60", "54"],
+    ]
+    rows = list(csv.DictReader(io.StringIO(run(*call, "--csv").stdout)))
+    assert [(row["method"], row["wavelet"], row["tp"]) for row in rows] == [
+        ("default", "", "60"),
+        ("two-scale", "db2", "56"),
+        ("two-scale", "db3", "54"),
+    ]
+    last = json.loads(run(*call, "--json", "--per-record").stdout)["variants"][-1]
+    assert (last["method"], last["wavelet"], last["total"]["fn"]) == ("two-scale", "db3", 6)
+    assert [row["fn"] for row in last["records"]] == [3, 3]
+    assert counts(tmp_path, "--method", "two-scale", "--wavelet", "db3") == (54, 0, 6)
+
+
+def test_a_failure_names_its_variant_and_a_skip_is_said_once(tmp_path, fake):
+    for name in "abc":
+        write(tmp_path / name)
+    (tmp_path / "c.atr").unlink()
+    result = run(tmp_path, "--method", "two-scale", "--wavelet", "db2,haar")
+    assert result.exit_code == 1
+    assert [line[1:4] for line in table(result)[1:]] == [["db2", "2", "60"], ["haar", "1", "30"]]
+    assert result.stderr.splitlines() == [
+        "b (two-scale with haar): failed: too rough",
+        "c: skipped: no .atr annotations",
+    ]
+
+
+def test_all_is_every_listed_method(tmp_path, fake):
+    write(tmp_path / "a")
+    listed = [line[0] for line in table(run("--list-methods"))]
+    assert listed == list(ecgx.beats.METHODS)
+    assert [line[0] for line in table(run(tmp_path, "--method", "all"))[1:]] == listed
+
+
+def test_a_published_detector_with_two_wavelets(tmp_path):
+    write(tmp_path / "a")
+    result = run(tmp_path, "--method", "two-scale", "--wavelet", "db4,db5", "--leads", "II", "--json")
+    found = {one["wavelet"]: one["total"]["tp"] for one in json.loads(result.stdout)["variants"]}
+    assert (result.exit_code, found) == (0, {"db4": 30, "db5": 30})

@@ -1,0 +1,51 @@
+"""``ecgx clean``."""
+
+from typing import Annotated
+
+import typer
+
+from ecgx.cli.common import SOME_FAILED, counted, say, split_leads
+
+
+def clean(
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="Files, folders (searched recursively) or WFDB record names."),
+    ],
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the cleaned records.")],
+    leads: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES", help="Channels by name or index from 0, such as II,V5.", show_default="all ECG"
+        ),
+    ] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The sampling rate, for files that give none.")
+    ] = None,
+    backend: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The back end.", show_default="numba")
+    ] = None,
+    overwrite: Annotated[
+        bool,
+        typer.Option("--overwrite", help="Replace records of the same names in DIR, but never an input."),
+    ] = False,
+) -> None:
+    """Remove baseline wander, mains hum and noise, and write the recordings as WFDB records."""
+    from ecgx.archive.cleaned import clean_records
+    from ecgx.archive.settings import Settings
+
+    settings = Settings.checked(backend=backend, method="default", leads=split_leads(leads), fs=fs)
+    written = failed = 0
+    for done in clean_records(paths, out, settings, overwrite=overwrite):
+        if done.message:
+            say(f"{done.source}: {'warning' if done.header else 'failed'}: {done.message}")
+        if done.header is None:
+            failed += 1
+            continue
+        written += 1
+        if done.header.stem != done.source.stem:
+            say(f"{done.source} is written as {done.header.stem}", err=False)
+    failures = f"; {failed:,} failed" if failed else ""
+    say(f"Cleaned {counted(written, 'record')} into {out}{failures}.", err=False)
+    if failed:
+        raise typer.Exit(SOME_FAILED)
