@@ -62,8 +62,8 @@ def detect_beats(
         or ``"modulus-maxima"``.
     fuse : bool
         Whether the last of the other axes holds the leads of one recording, which then give one array of
-        beats together. Each lead counts by how clean it is at the time. A published detector reads one lead
-        at a time: the first, unless it is missing or another gives a much steadier train of beats.
+        beats together. Each lead counts by how clean it is at the time. A published detector reads the
+        first lead, and each of the others only where all before it are missing or flat.
     axis : int
         The time axis.
     backend : str, optional

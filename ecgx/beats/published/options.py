@@ -25,15 +25,16 @@ class Options:
     search_back: float | None = None
 
 
+# Where a source gives no threshold, it is a round value near the best F1 on half of MIT-BIH.
 DEFAULTS = {
-    "two-scale": Options(SPLINE, 0, 0.3),
-    "haar-detail": Options("haar", 0, 0.3),
-    "bior-approximation": Options("bior3.3", 0, 0.5),
-    "multiscale-product": Options(SPLINE, 0, 0.3, crossings=7),
+    "two-scale": Options(SPLINE, 0, 0.4),
+    "haar-detail": Options("haar", 0, 0.35),
+    "bior-approximation": Options("bior3.3", 0, 0.35),
+    "multiscale-product": Options(SPLINE, 0, 0.35, crossings=7),
     "multiwavelet": Options("spline+db2", 0, 0.3, crossings=7, switch_s=1.0, input="repeat"),
     "pan-tompkins": Options(threshold=0.25, search_back=1.66),
-    "glrt": Options(SPLINE, 0, 0.12),
-    "modulus-maxima": Options(SPLINE, 0, 0.3),
+    "glrt": Options(SPLINE, 0, 0.25),
+    "modulus-maxima": Options(SPLINE, 0, 0.45),
 }
 METHODS = ("default", *DEFAULTS)
 
