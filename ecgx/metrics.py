@@ -1,5 +1,6 @@
 """Measures of how well a result agrees with a reference."""
 
 from ecgx.scoring import BeatScore, score_beats
+from ecgx.scoring.signals import attenuation, correlation, prd, rmse, snr
 
-__all__ = ["BeatScore", "score_beats"]
+__all__ = ["BeatScore", "attenuation", "correlation", "prd", "rmse", "score_beats", "snr"]
