@@ -29,8 +29,8 @@ class Bank(NamedTuple):
         return np.array([self.dec_lo[::-1], self.dec_hi[::-1]], np.float32)
 
 
-# (1, 3, 3, 1)/8 and (−2, 2), with the pair that inverts them when they are decimated.
-_SPLINE = Bank((0.125, 0.375, 0.375, 0.125), (0, 2, -2, 0), (0, 1, 1, 0), (-1 / 16, -3 / 16, 3 / 16, 1 / 16))
+# The quadratic spline. No filters invert it once it is decimated.
+_SPLINE = Bank((0.125, 0.375, 0.375, 0.125), (0, 2, -2, 0), (), ())
 
 
 def bank_for(wavelet: Any) -> Bank:
@@ -39,9 +39,9 @@ def bank_for(wavelet: Any) -> Bank:
     return Bank(*(tuple(get_backend(None, f).to_host(f).tolist()) for f in as_wavelet(wavelet).filter_bank))
 
 
-def nearest_level(level: int, source_fs: float, fs: float) -> int:
+def nearest_level(level: int, source_fs: float, fs: float, least: int = 1) -> int:
     """The level whose band at `fs` is nearest to that of `level` at `source_fs`."""
-    return max(level + round(math.log2(fs / source_fs)), 1)
+    return max(level + round(math.log2(fs / source_fs)), least)
 
 
 @lru_cache(maxsize=256)

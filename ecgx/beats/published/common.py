@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import rank_filter
+from scipy.ndimage import maximum_filter1d, rank_filter
 
 from ecgx.backends import Array, Backend
 from ecgx.beats.published.bands import Bank
@@ -18,7 +18,9 @@ Floats = NDArray[np.float64]
 REFRACTORY_S = 0.2  # The ventricles cannot beat again sooner.
 BLOCK_S = 2.0  # Holds a beat at any rate from 30 a minute.
 LEVEL_BLOCKS, LEVEL_RANK = 7, 2  # The third lowest of seven: neither an artefact nor a short pause moves it.
-LEVEL_FLOOR = 0.2  # Of the lead's median level, so that the threshold does not sink into a pause's noise.
+# The level keeps this share of its highest within so many blocks: the T wave before a pause is no beat.
+NEAR_SHARE, NEAR_BLOCKS = 0.75, 5
+LEVEL_FLOOR = 0.3  # Of the lead's median level, so that the threshold does not sink into a pause's noise.
 
 
 class Spec(NamedTuple):
@@ -60,6 +62,7 @@ class Detector(NamedTuple):
     rule: Callable[[list[Peaks], float, Options], Ints]
     level: int = 1  # The default `level` at `source_fs`.
     source_fs: float = 360.0
+    least_level: int = 1
     radius_s: float = REFRACTORY_S / 2  # A peak is the highest within this.
     prepare: Callable[[Backend, Array, float], Array] | None = None  # Cleans the signal first.
     prepare_reach_s: float = 0.0
@@ -73,6 +76,7 @@ def beat_level(at: Ints, height: Floats, fs: float) -> Floats:
     maxima = np.maximum.reduceat(height, first)
     around = np.pad(maxima, LEVEL_BLOCKS // 2, "reflect")
     level = rank_filter(around, LEVEL_RANK, LEVEL_BLOCKS)[LEVEL_BLOCKS // 2 :][: len(maxima)]
+    level = np.maximum(level, NEAR_SHARE * maximum_filter1d(level, NEAR_BLOCKS))
     return np.repeat(np.maximum(level, LEVEL_FLOOR * np.median(maxima)), np.diff(first, append=len(at)))
 
 

@@ -36,6 +36,8 @@ AGREEMENT_S = 0.03  # K01's 15 samples at 500 Hz.
 H_FS_HZ, H_WAVELET, H_BASELINE_LEVEL, H_MAINS_LEVEL, H_MAINS_HZ = 360.0, "db4", 10, 4, 60.0
 H_REACH_S = 30.0  # Of db4 at H's baseline level, at the rate that stretches it most.
 KP12_COARSER_LEVELS = 3  # From its level 1 to its level 4.
+# Its level 1, at 128 Hz, serves from 120 to 240 Hz. The nearest band would let tall T waves in at 200 Hz.
+KP12_CENTRE_HZ = 170.0
 PAIR_S = 0.12  # The two slopes of a wide QRS lie within this.
 
 
@@ -90,7 +92,7 @@ def bior_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     """KP12: the approximation at `level`, rebuilt at every sample, and its mean magnitude over 2 s.
 
     The source names no member of the family. The last of its four approximations is taken for the baseline
-    and subtracted, since a magnitude needs a zero.
+    and subtracted, since a magnitude needs a zero. Under 120 Hz the signal itself is the approximation.
     """
     size = abs(rebuilt(backend, x, spec.banks[0], spec.level + 1, spec.level + KP12_COARSER_LEVELS))
     return [Track(size, (mean_around(backend, size, samples_in(BLOCK_S, spec.fs)),))]
@@ -141,5 +143,5 @@ TWO_SCALE = Detector(two_scale_feature, two_scale_rule, 4, 500.0, radius_s=AGREE
 HAAR_DETAIL = Detector(
     haar_detail_feature, over_threshold, 2, H_FS_HZ, prepare=clean_as_h, prepare_reach_s=H_REACH_S
 )
-BIOR_APPROXIMATION = Detector(bior_feature, bior_rule, 1, 128.0)
+BIOR_APPROXIMATION = Detector(bior_feature, bior_rule, 1, KP12_CENTRE_HZ, least_level=0)
 MODULUS_MAXIMA = Detector(modulus_feature, modulus_rule, 4, 500.0, radius_s=PAIR_S / 2)

@@ -14,15 +14,15 @@ DEEPEST_LEVEL = 12  # Its band lies under 2.5 Hz at the highest sampling rate: n
 
 @dataclass(frozen=True)
 class Options:
-    """A detector's settings. One that the detector lacks is None."""
+    """A detector's settings. One that the detector lacks is left at the value here."""
 
     wavelet: Any = None
     level: int | None = None  # 0 stands for the level whose band is nearest to the source's.
-    threshold: float | None = None
-    crossings: float | None = None
-    switch_s: float | None = None
+    threshold: float = 0.0
+    crossings: float = 0.0
+    switch_s: float = 0.0
     input: str | None = None
-    search_back: float | None = None
+    search_back: float = 0.0
 
 
 # Where a source gives no threshold, it is a round value near the best F1 on half of MIT-BIH.
@@ -31,12 +31,13 @@ DEFAULTS = {
     "haar-detail": Options("haar", 0, 0.35),
     "bior-approximation": Options("bior3.3", 0, 0.35),
     "multiscale-product": Options(SPLINE, 0, 0.35, crossings=7),
-    "multiwavelet": Options("spline+db2", 0, 0.3, crossings=7, switch_s=1.0, input="repeat"),
+    "multiwavelet": Options("spline+rbio3.1", 0, 0.35, crossings=7, switch_s=1.0, input="repeat"),
     "pan-tompkins": Options(threshold=0.25, search_back=1.66),
     "glrt": Options(SPLINE, 0, 0.25),
     "modulus-maxima": Options(SPLINE, 0, 0.45),
 }
 METHODS = ("default", *DEFAULTS)
+_REBUILDING = ("haar-detail", "bior-approximation")
 
 
 def options_of(method: str) -> tuple[str, ...]:
@@ -50,7 +51,7 @@ def options_of(method: str) -> tuple[str, ...]:
     if method not in METHODS:
         raise InputError(f"unknown detection method {method!r}: choose from {', '.join(METHODS)}")
     defaults = DEFAULTS.get(method, Options())
-    return tuple(field.name for field in fields(Options) if getattr(defaults, field.name) is not None)
+    return tuple(field.name for field in fields(Options) if getattr(defaults, field.name) != field.default)
 
 
 def settle(method: str, given: dict[str, Any]) -> Options:
@@ -92,6 +93,8 @@ def _check_wavelet(method: str, wavelet: Any) -> None:
     for bank in banks_of(wavelet) if method == "multiwavelet" else [wavelet]:
         if not is_named(bank, SPLINE):
             as_wavelet(bank)
+        elif method in _REBUILDING:
+            raise InputError(f"{method!r} rebuilds the signal, and the wavelet 'spline' has no inverse")
 
 
 def _check(name: str, value: Any) -> None:

@@ -54,7 +54,7 @@ def pan_tompkins_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
 def _decide(at_s: Floats, heights: Floats, slope: Floats, learnt: Floats, share: float, late: float) -> Ints:
     beats, count = np.empty(len(at_s), np.int64), 0
     signal, noise = np.zeros(2), np.zeros(2)
-    k, spare, learnt_s = 0, -1, -np.inf  # `spare` is the best peak for a search back.
+    k, spare = 0, -1  # `spare` is the best peak for a search back.
     while k < len(at_s):
         last = beats[count - 1] if count else 0
         since_s = at_s[k] - at_s[last] if count else np.inf
@@ -65,9 +65,8 @@ def _decide(at_s: Floats, heights: Floats, slope: Floats, learnt: Floats, share:
         if overdue and spare >= 0:
             k, weight = spare, SEARCH_BACK_LEARNING
         else:
-            if min(since_s, at_s[k] - learnt_s) > RELEARN_S:
+            if since_s > RELEARN_S:
                 signal[0], signal[1], noise[0], noise[1] = learnt[k, 0], learnt[k, 1], 0.0, 0.0
-                learnt_s = at_s[k]
             over = np.inf
             for c in range(2):
                 over = min(over, heights[k, c] / (noise[c] + share * (signal[c] - noise[c])))

@@ -27,7 +27,7 @@ def product_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     """Two tracks for each path: the product of scales 1 and 2, and that of scales 3 and 4.
 
     A path is a scalar bank, or one of the two GHM wavelet channels. `level` is scale 4. The source gives no
-    rate, so its scales are taken at 250 Hz; where a rate lacks the finest, the next stands in.
+    rate, so its scales are taken at 250 Hz; where a rate lacks the finest, level 1 stands in.
     """
     levels = tuple(max(spec.level - k, 1) for k in reversed(range(SCALES)))
     if spec.ghm_input:

@@ -53,7 +53,7 @@ def detect_published(reader: Reader, fs: float, method: str, options: Options) -
 
 
 def _spec(detector: Detector, fs: float, options: Options) -> Spec:
-    level = int(options.level or nearest_level(detector.level, detector.source_fs, fs))
+    level = int(options.level or nearest_level(detector.level, detector.source_fs, fs, detector.least_level))
     if options.wavelet is None:
         return Spec(fs, level, (), None)
     if is_named(options.wavelet, GHM):

@@ -1,0 +1,1 @@
+"""Our figures for the published methods, beside the reported ones."""
