@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ecgx.analysis import Analysis, analyze
     from ecgx.archive import analyze_archive, load_results
     from ecgx.beats import detect_beats, qrs_envelope
+    from ecgx.cleaning import clean, denoise, remove_baseline, remove_mains
     from ecgx.formats import Record, read
     from ecgx.simulation import simulate
     from ecgx.wavelets import (
@@ -41,7 +42,9 @@ __all__ = [
     "__version__",
     "analyze",
     "analyze_archive",
+    "clean",
     "cwt",
+    "denoise",
     "detect_beats",
     "dwt",
     "dyadic",
@@ -55,6 +58,8 @@ __all__ = [
     "mwrec",
     "qrs_envelope",
     "read",
+    "remove_baseline",
+    "remove_mains",
     "simulate",
     "swt",
     "threshold",
@@ -70,6 +75,7 @@ _PACKAGES = {
     "analysis": ("Analysis", "analyze"),
     "archive": ("analyze_archive", "load_results"),
     "beats": ("detect_beats", "qrs_envelope"),
+    "cleaning": ("clean", "denoise", "remove_baseline", "remove_mains"),
     "formats": ("Record", "read"),
     "simulation": ("simulate",),
 }

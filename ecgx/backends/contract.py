@@ -67,6 +67,18 @@ class Backend:
     def to_host(self, x: Array) -> NDArray[Any]:
         return np.asarray(x)
 
+    def is_traced(self, x: Array) -> bool:
+        """Whether `x` stands for values that are not known yet."""
+        return False
+
+    def may_any(self, mask: Array) -> bool:
+        """False only if nothing in `mask` is set, so that the work that it guards can be skipped."""
+        return self.is_traced(mask) or bool(mask.any())
+
+    def may_have_gaps(self, x: Array) -> bool:
+        """False only if all of `x` is finite."""
+        return self.is_traced(x) or not self.xp.isfinite(x).all()
+
     def wait(self, result: T) -> T:
         """Give `result` once the device has computed it."""
         return result
@@ -144,11 +156,18 @@ class Backend:
         """
         phases = phase_filters(self.xp, self.asarray(filters, bands[0].dtype), stride)
         pad = transpose_padding(bands[0].shape[-1], phases.shape[2], stride, dilation, start, count)
-        parts = [self.fir_bank(band, phases[:, b], 1, dilation, pad, mode) for b, band in enumerate(bands)]
-        sums = [sum(rest, first) for first, *rest in zip(*parts, strict=True)]
-        if stride == 1:
-            return sums[0]
-        woven = self.xp.stack(sums, axis=-1).reshape(*sums[0].shape[:-1], sums[0].shape[-1] * stride)
+        if stride > phases.shape[2] + 2:  # Many phases of few taps: all phases at once, tap by tap.
+            wide, taps = self.extend(self.xp.stack(list(bands)), *pad, mode)[..., None], phases.shape[2]
+            weights = phases.transpose(2, 1, 0).reshape(taps, len(bands), *[1] * bands[0].ndim, stride)
+            steps = wide.shape[-2] - taps + 1
+            woven = sum((wide[..., t : t + steps, :] * weights[t]).sum(axis=0) for t in range(taps))
+        else:
+            parts = [self.fir_bank(x, phases[:, b], 1, dilation, pad, mode) for b, x in enumerate(bands)]
+            sums = [sum(rest, first) for first, *rest in zip(*parts, strict=True)]
+            if stride == 1:
+                return sums[0]
+            woven = self.xp.stack(sums, axis=-1)
+        woven = woven.reshape(*woven.shape[:-2], woven.shape[-2] * stride)
         return woven[..., start % stride : start % stride + count]
 
     def window_sum(self, x: Array, size: int) -> Array:

@@ -45,6 +45,9 @@ class JaxBackend(Backend):
     def stack(self, arrays: Iterator[Array], count: int) -> Array:
         return jnp.stack(list(arrays))
 
+    def is_traced(self, x: Array) -> bool:
+        return isinstance(x, jax.core.Tracer)
+
     def wait(self, result: T) -> T:
         return jax.block_until_ready(result)
 
@@ -116,7 +119,11 @@ class JaxBackend(Backend):
         taps = filters.shape[1]
         count = output_count(x.shape[-1], taps, stride, dilation, pad)
         x = self.extend(x, *pad, mode)
-        if taps > _MOST_UNROLLED_TAPS or (x.size < _LEAST_UNROLLED_SAMPLES and dilation == 1):
+        if (
+            taps * len(filters) > 2 * _MOST_UNROLLED_TAPS
+            or taps > _MOST_UNROLLED_TAPS
+            or (x.size < _LEAST_UNROLLED_SAMPLES and dilation == 1)
+        ):
             rows = x.reshape(math.prod(x.shape[:-1]), 1, x.shape[-1])
             y = lax.conv_general_dilated(
                 rows,

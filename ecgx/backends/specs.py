@@ -97,3 +97,21 @@ class PacketSpec:
         return [
             CascadeSpec(self.cascade.mode, self.cascade.taps, pair) for pair in pairwise(self.cascade.sizes)
         ]
+
+
+@dataclass(frozen=True)
+class KnotSpec:
+    """Where evenly spaced knots lie: knot m is at sample ``m * step - skip - fraction``."""
+
+    step: int
+    skip: int  # At least 0.
+    fraction: float  # From 0 to 1.
+
+
+@dataclass(frozen=True)
+class WienerSpec:
+    """How the energy around a coefficient is measured."""
+
+    taps: tuple[float, ...]  # Odd in number.
+    spacing: int
+    most: float  # The ratio of energy to noise is cut here, so that its square cannot overflow.

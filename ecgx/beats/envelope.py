@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ecgx.backends import Array, Backend, composite, get_backend
 from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
-from ecgx.signals import check_fs, time_last
+from ecgx.signals import MAINS_HZ, QRS_TOP_HZ, check_fs, time_last
 from ecgx.wavelets.arguments import to_rows
 
 SLOPE_RATE_HZ = 120.0  # The QRS band ends near 40 Hz.
@@ -25,8 +25,6 @@ COARSE_WIDTH_S = 0.016  # Further smoothing for the coarse wavelet, which peaks 
 SMOOTH_WIDTH_S = 0.022  # Joins the deflections of one complex into one hump.
 SPIKE_S = 0.0045  # Pacing spikes are narrower than this; no QRS deflection is.
 LOWEST_DESPIKED_HZ = 180.0  # Below, one sample may be most of an R wave.
-MAINS_HZ = (50.0, 60.0)
-QRS_TOP_HZ = 35.0  # Mains that aliases to below this cannot be taken out without the QRS.
 
 
 def _bell(width: float, even: bool = False) -> NDArray[np.float64]:

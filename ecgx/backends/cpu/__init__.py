@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 
 from ecgx.backends.contract import Array, Backend
-from ecgx.backends.cpu import bank, cascade, envelope, gather
+from ecgx.backends.cpu import bank, cascade, envelope, finite, gather, rows, wiener
 
 _FUSED: dict[str, Callable[..., Any]] = {
     "analysis_cascade": cascade.analysis_cascade,
     "synthesis_cascade": cascade.synthesis_cascade,
     "scale_envelopes": envelope.scale_envelopes,
+    "block_energy": wiener.block_energy,
+    "wiener_residual": wiener.wiener_residual,
     "envelope_peaks": envelope.envelope_peaks,
+    "row_deviation": rows.row_deviation,
+    "median_magnitude": rows.median_magnitude,
+    "cut_band": rows.cut_band,
+    "subtract_part": rows.subtract_part,
+    "subtract_line": rows.subtract_line,
+    "settle_flat": rows.settle_flat,
 }
 
 
@@ -22,6 +30,9 @@ class NumbaBackend(Backend):
 
     def implementation(self, generic: Callable[..., Any]) -> Callable[..., Any]:
         return _FUSED.get(generic.__name__) or super().implementation(generic)
+
+    def may_have_gaps(self, x: Array) -> bool:
+        return finite.has_gaps(x) if x.flags.c_contiguous else super().may_have_gaps(x)
 
     def fir_bank(
         self,

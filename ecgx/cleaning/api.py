@@ -1,0 +1,201 @@
+"""The public cleaners: their arguments, and the choice of method."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ecgx.backends import Array, Backend, get_backend
+from ecgx.cleaning import published
+from ecgx.cleaning.baseline import CUTOFF_HZ, Baseline
+from ecgx.cleaning.blocks import block_samples
+from ecgx.cleaning.bridging import bridge
+from ecgx.cleaning.mains import Mains
+from ecgx.cleaning.noise import Noise
+from ecgx.cleaning.stages import Stage, halo_samples, run_stages
+from ecgx.errors import InputError
+from ecgx.signals import MAINS_HZ, Source, check_fs, time_last
+from ecgx.wavelets.arguments import as_floats
+
+Cleaner = Callable[..., Array]
+
+
+def _number(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    return float(value)
+
+
+def _baseline(backend: Backend, x: Array, fs: float, *, cutoff: float = CUTOFF_HZ) -> Array:
+    return run_stages(backend, x, [Baseline(fs, _number("cutoff", cutoff, 0.05, 2))])
+
+
+def _mains(backend: Backend, x: Array, fs: float, frequency: float | str) -> Array:
+    return run_stages(backend, x, [Mains(fs, MAINS_HZ if isinstance(frequency, str) else (frequency,))])
+
+
+def _noise(backend: Backend, x: Array, fs: float, *, strength: float = 1.0) -> Array:
+    return run_stages(backend, x, [Noise(fs, _number("strength", strength, 0.01, 100))])
+
+
+def _all_stages(fs: float) -> list[Stage]:
+    return [Mains(fs, MAINS_HZ), Baseline(fs, CUTOFF_HZ), Noise(fs, 1.0)]
+
+
+def _everything(backend: Backend, x: Array, fs: float) -> Array:
+    return run_stages(backend, x, _all_stages(fs))
+
+
+_BASELINE: dict[str, Cleaner] = {
+    "default": _baseline,
+    "interpolated-approximation": published.interpolated_approximation,
+    "zero-approximation": published.zero_approximation,
+}
+_MAINS: dict[str, Cleaner] = {"default": _mains, "packet": published.packet}
+_NOISE: dict[str, Cleaner] = {
+    "default": _noise,
+    "level-sigma": published.level_sigma,
+    "shrinkage": published.shrinkage,
+}
+
+
+def _choose(methods: dict[str, Cleaner], method: str, options: dict[str, Any], *args: Any) -> Cleaner:
+    """The method as a function of a back end, rows and the rate."""
+    if not isinstance(method, str) or method not in methods:
+        raise InputError(f"unknown method {method!r}: choose from {', '.join(methods)}")
+    function = methods[method]
+    known = [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    if wrong := sorted(set(options) - set(known)):
+        raise InputError(
+            f"method {method!r} has no option {wrong[0]!r}: it takes {', '.join(known) or 'none'}"
+        )
+
+    def run(backend: Backend, x: Array, fs: float) -> Array:
+        filled = x if method == "default" else bridge(backend, x, x.shape[1])
+        y = function(backend, filled, fs, *args, **options)
+        return y if filled is x else backend.xp.where(backend.xp.isfinite(x), y, x)
+
+    return run
+
+
+def _apply(cleaner: Cleaner, x: Any, fs: Any, axis: int, backend: str | None) -> Array:
+    fs, engine = check_fs(fs), get_backend(backend, x)
+    y = as_floats(engine, time_last(x, axis))
+    if y.size:
+        y = cleaner(engine, y.reshape(math.prod(y.shape[:-1]), y.shape[-1]), fs).reshape(y.shape)
+    return engine.xp.moveaxis(y, -1, axis)
+
+
+def clean(x: Any, fs: float, *, axis: int = -1, backend: str | None = None) -> Array:
+    """Take out mains hum, baseline wander and noise, each by its default method.
+
+    Parameters
+    ----------
+    x : array_like
+        ECG in mV. Time runs along `axis`, and the other axes are a batch. NaN marks a gap.
+    fs : float
+        The sampling rate, from 60 to 10,000 Hz.
+    axis : int
+    backend : str, optional
+        Overrides the back end that the type of `x` picks.
+
+    Returns
+    -------
+    array
+        Shaped like `x`, with NaN exactly where `x` has it. Under JAX it is differentiable in `x`.
+
+    Examples
+    --------
+    >>> import ecgx
+    >>> ecgx.clean(ecgx.simulate(10, 250, leads=2).signal, 250).shape
+    (2, 2500)
+    """
+    return _apply(_everything, x, fs, axis, backend)
+
+
+def remove_baseline(
+    x: Any, fs: float, *, method: str = "default", axis: int = -1, backend: str | None = None, **options: Any
+) -> Array:
+    """Take out baseline wander. See `clean` for the other arguments and the result.
+
+    Parameters
+    ----------
+    method : {"default", "interpolated-approximation", "zero-approximation"}
+    **options
+        The default takes `cutoff` in Hz, which should lie under the slowest heart rate. The published methods
+        take `wavelet` and `level`.
+
+    Examples
+    --------
+    >>> import ecgx, numpy as np
+    >>> abs(ecgx.remove_baseline(np.full(1000, 3.0), 250)).max().round(9).item()
+    0.0
+    """
+    return _apply(_choose(_BASELINE, method, options), x, fs, axis, backend)
+
+
+def remove_mains(
+    x: Any,
+    fs: float,
+    *,
+    frequency: float | str = "auto",
+    method: str = "default",
+    axis: int = -1,
+    backend: str | None = None,
+    **options: Any,
+) -> Array:
+    """Take out mains hum. See `clean` for the other arguments and the result.
+
+    Parameters
+    ----------
+    frequency : float or "auto"
+        The nominal frequency in Hz, also where it is above half of `fs`. ``"auto"`` covers 50 and 60 Hz.
+    method : {"default", "packet"}
+        The default follows drift, takes out harmonics, and leaves a signal with no hum as it is.
+    **options
+        ``"packet"`` takes `wavelet` and `level`.
+
+    Examples
+    --------
+    >>> import ecgx, numpy as np
+    >>> hum = np.sin(2 * np.pi * 50.1 * np.arange(5000) / 500)
+    >>> bool(ecgx.remove_mains(hum, 500).std() < 0.01)
+    True
+    """
+    if not (isinstance(frequency, str) and frequency == "auto"):
+        frequency = _number('frequency, unless it is "auto",', frequency, 10, 1000)
+    return _apply(_choose(_MAINS, method, options, frequency), x, fs, axis, backend)
+
+
+def denoise(
+    x: Any, fs: float, *, method: str = "default", axis: int = -1, backend: str | None = None, **options: Any
+) -> Array:
+    """Take out broadband noise, such as that of muscles. See `clean` for the other arguments and the result.
+
+    Parameters
+    ----------
+    method : {"default", "level-sigma", "shrinkage"}
+    **options
+        The default takes `strength`, a factor on the noise power that it measures. The published methods take
+        `wavelet`, `level` and their thresholds, which ``docs/methods.md`` lists.
+
+    Examples
+    --------
+    >>> import ecgx, numpy as np
+    >>> noise = np.random.default_rng(0).normal(size=3600)
+    >>> bool(ecgx.denoise(noise, 360).std() < 0.3)
+    True
+    """
+    return _apply(_choose(_NOISE, method, options), x, fs, axis, backend)
+
+
+def clean_range(source: Source, start: int, stop: int, *, backend: str | None = None) -> np.ndarray:
+    """A range of what `clean` gives for a whole recording, from that range and its halo alone."""
+    fs, engine = check_fs(source.fs), get_backend(backend)
+    halo, block = halo_samples(_all_stages(fs)), block_samples(fs)
+    low = max(start - halo, 0) // block * block
+    x = engine.asarray(engine.read(source, low, stop + halo))
+    return engine.to_host(_everything(engine, x, fs) if x.size else x)[:, start - low : stop - low]

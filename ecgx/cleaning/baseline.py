@@ -1,0 +1,62 @@
+"""The default estimate of baseline wander: a short median, then a sharp low pass.
+
+The median takes out QRS complexes and pulses, which a linear filter would smear into the ST segment. The low
+pass then keeps the rest of the beat out of the estimate.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgx.backends import Array, Backend, composite
+from ecgx.cleaning.blocks import block_samples, running_median
+from ecgx.cleaning.bridging import bridge
+
+CUTOFF_HZ = 0.765  # Above breathing, and just under a heart rate of 46 a minute.
+PULSE_S = 0.1  # Ambulatory recorders must pass a pulse this long with no shift around it.
+HALF_CYCLES = 3.06  # Half the low pass, in cycles of its cutoff: 4 s.
+KAISER_SHAPE = 4.0
+LEAST_KNOWN = 0.75  # A median of which less is real signal is itself a gap.
+
+
+@dataclass(frozen=True)
+class Baseline:
+    fs: float
+    cutoff: float
+
+    @property
+    def reach_s(self) -> float:
+        """A gap in the medians is bridged from up to twice the low pass's reach."""
+        return 3 * HALF_CYCLES / self.cutoff + 1
+
+    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        return baseline_estimate(backend, x, known, self)
+
+
+@composite
+def baseline_estimate(backend: Backend, x: Array, known: Array | None, spec: Baseline) -> Array:
+    xp, (rows, n), block = backend.xp, x.shape, block_samples(spec.fs)
+    step, blocks = block // 4, -(-n // block)
+    rate = spec.fs / step
+    size = 2 * math.ceil(PULSE_S * rate) + 3  # A pulse touches fewer than half of so many means.
+
+    def means(y: Array) -> Array:
+        pad = (0, blocks * block - n)
+        return backend.fir_bank(y, np.full((1, step), 1 / step), step, 1, pad, "symmetric")[0]
+
+    half = round(HALF_CYCLES / spec.cutoff * rate / 2)
+    level = running_median(backend, means(x), size, 2)
+    if known is not None:
+        pad = (size // 2, size // 2)
+        (share,) = backend.fir_bank(means(known), np.full((1, size), 1 / size), 2, 1, pad, "symmetric")
+        trusted = share >= LEAST_KNOWN
+        near = backend.window_max(backend.pad(share, half, half), 2 * half + 1) >= LEAST_KNOWN
+        level = xp.where(near, bridge(backend, xp.where(trusted, level, math.nan), half), level)
+    # The first median lies half a step into the signal, and each result at the start of a block.
+    at = np.arange(-half, half + 1) + (step - 1) / (4 * step)
+    taps = np.sinc(4 * spec.cutoff / rate * at) * np.kaiser(len(at), KAISER_SHAPE)
+    (knots,) = backend.fir_bank(level, taps[None] / taps.sum(), 2, 1, (half, half + 1), "symmetric")
+    start, rise = knots[:, :-1, None], (knots[:, 1:] - knots[:, :-1])[..., None]
+    ramp = backend.asarray(np.arange(block)[None, None] / block, x.dtype)
+    return (start + rise * ramp).reshape(rows, blocks * block)[:, :n]

@@ -1,0 +1,204 @@
+"""The default estimate of mains hum: demodulate each tone, follow its drift, smooth it, and modulate it back.
+
+A tone is taken out only where it is coherent over seconds, which ECG is not. Elsewhere the estimate is zero.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgx.backends import Array, Backend, composite
+from ecgx.cleaning.blocks import block_samples, smooth
+from ecgx.signals import QRS_TOP_HZ
+
+ALIASED_HARMONICS = 3  # A recorder's own filter leaves too little of higher ones to fold back.
+HIGHEST_HARMONIC = 7
+LOWEST_TONE_HZ = 5.0  # A tone that folds to below this cannot be told from the heart's own rhythm.
+APART_HZ = 7.0  # Tones that are closer cannot be fitted in one block, so they are taken out in turn.
+AMPLITUDE_S, STEADY_S = 3.0, 8.0  # The windows for a tone's amplitude, and for its drift and coherence.
+LAG_BLOCKS = 2  # The nearest blocks that do not overlap.
+# From the first of each pair to the second, a tone goes from being left to being taken out.
+STEADINESS = (0.33, 0.43)  # The agreement of the phase steps between blocks.
+COHERENCE = (0.4, 0.55)  # The tone's share of the power in its band.
+LEAKAGE = (0.002, 0.004)  # Its mains' share of the hum. Less is the other mains leaking into its band.
+QUIETEST_MV = 1e-5
+_ONE_PHASE = 0.02  # Near half the sampling rate, only one phase of a tone can be seen.
+
+
+@dataclass(frozen=True)
+class Mains:
+    fs: float
+    frequencies: tuple[float, ...]
+    reach_s = 2 * STEADY_S + 3 * AMPLITUDE_S  # Each pass reaches about half as far.
+
+    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        return hum_estimate(backend, x, known, self)
+
+
+class _Tone(NamedTuple):
+    hz: float  # As sampled.
+    mains: float
+    harmonic: int
+
+
+@lru_cache(maxsize=64)
+def _passes(spec: Mains) -> list[list[_Tone]]:
+    """The tones in groups that are fitted together: the fundamentals first."""
+    passes: list[list[_Tone]] = [[]]
+    for harmonic in range(1, HIGHEST_HARMONIC + 1):
+        for mains in spec.frequencies:
+            true = harmonic * mains
+            tone = _Tone(abs(true - spec.fs * round(true / spec.fs)), mains, harmonic)
+            if tone.hz >= LOWEST_TONE_HZ and (harmonic <= ALIASED_HARMONICS or true < spec.fs / 2):
+                free = (p for p in passes[harmonic > 1 :] if all(abs(t.hz - tone.hz) >= APART_HZ for t in p))
+                if (group := next(free, None)) is None:
+                    passes.append(group := [])
+                group.append(tone)
+    return [group for group in passes if group]
+
+
+class _Bank(NamedTuple):
+    """The filters of some tones, two rows for each, and a value for each tone."""
+
+    fit: np.ndarray  # From the signal's steps to a tone's cosine and sine in a block.
+    waves: np.ndarray  # From those back to the signal.
+    two_phases: np.ndarray
+    turn: np.ndarray  # The nominal phase step from block to block.
+    tilt: np.ndarray  # The fit's change of gain with that step.
+
+
+@lru_cache(maxsize=256)
+def _bank(fs: float, tones: tuple[_Tone, ...]) -> _Bank:
+    """The fit is by weighted least squares, so that tones, their mirror images and a slope do not mix."""
+    block, hz = block_samples(fs), np.array([tone.hz for tone in tones])
+    at = np.arange(1 - block, block)
+    angles = 2 * np.pi * np.outer(hz, at) / fs
+    waves = np.stack([np.cos(angles), -np.sin(angles)], axis=1)
+    window = np.cos(np.pi / 2 * at / block) ** 2
+    two_phases = (waves[:, 1] ** 2 @ window) > _ONE_PHASE * window.sum()
+    waves[~two_phases, 1] = 0
+    rows = waves.reshape(-1, len(at))
+    model = np.vstack([rows, np.ones(len(at)), at / block]) * np.sqrt(window)
+    fit = (np.linalg.pinv(model.T, 1e-9) * np.sqrt(window))[: len(rows)]
+    tilt = (fit[::2] * waves[:, 1] - fit[1::2] * waves[:, 0]) @ at / (2 * block)
+    turn = 2 * np.pi * hz * block / fs % (2 * np.pi)
+    return _Bank(-np.cumsum(fit, axis=1)[:, :-1], rows * (1 - abs(at) / block), two_phases, turn, tilt)
+
+
+def _window(seconds: float, fs: float) -> np.ndarray:
+    taps = np.hanning(2 * round(seconds * fs / block_samples(fs) / 2) + 3)[1:-1]
+    return np.asarray(taps / taps.sum())
+
+
+def _turn(re: Array, im: Array, cos: Array, sin: Array) -> tuple[Array, Array]:
+    return re * cos - im * sin, re * sin + im * cos
+
+
+def _ramp(backend: Backend, x: Array, limits: tuple[float, float]) -> Array:
+    return backend.xp.clip((x - limits[0]) / (limits[1] - limits[0]), 0, 1)
+
+
+def _mean(backend: Backend, values: tuple[Array, ...], weights: Array, seconds: float, fs: float) -> Array:
+    """The weighted means of each of `values` around every block."""
+    weighted = [v * weights for v in values]
+    stack = backend.xp.stack([backend.xp.broadcast_to(weights, weighted[0].shape), *weighted])
+    sums = smooth(backend, stack, _window(seconds, fs), "zero")
+    return sums[1:] / (sums[:1] + 1e-12)
+
+
+def _phase_steps(backend: Backend, re: Array, im: Array, weight: Array, turn: np.ndarray, fs: float) -> Array:
+    """The mean of each block's phasor against an earlier one's, less the nominal turn.
+
+    The phasors have unit length, so that QRS complexes do not outweigh the rest.
+    """
+    size = backend.xp.sqrt(re * re + im * im + QUIETEST_MV**2)
+    now = (re / size, im / size, weight)
+    before = [backend.pad(v, LAG_BLOCKS, 0)[..., : re.shape[-1]] for v in now]
+    cos, sin = (backend.asarray(f(-LAG_BLOCKS * turn)[:, None, None], re.dtype) for f in (np.cos, np.sin))
+    lagged = _turn(*_turn(now[0], now[1], before[0], -before[1]), cos, sin)
+    return _mean(backend, lagged, weight * before[2], STEADY_S, fs)
+
+
+def _steady(
+    backend: Backend, re: Array, im: Array, weight: Array, phase: Array, fs: float
+) -> tuple[Array, Array]:
+    """The part of the phasors that turns with `phase`, where that is most of them."""
+    xp, floor = backend.xp, QUIETEST_MV**2
+    cos, sin = xp.cos(phase), xp.sin(phase)
+    re, im = _turn(re, im, cos, -sin)
+    rough = _mean(backend, (re, im), weight, AMPLITUDE_S, fs)
+    misfit = (re - rough[0]) ** 2 + (im - rough[1]) ** 2 + floor
+    usual = _mean(backend, (xp.sqrt(misfit),), weight, AMPLITUDE_S, fs)[0] + QUIETEST_MV
+    calm = weight / (1 + 2 * misfit / usual**2)  # Leaves out the blocks that hold a QRS complex.
+    re, im, power = _mean(backend, (re, im, re * re + im * im), calm, AMPLITUDE_S, fs)
+    (coherence,) = _mean(backend, ((re * re + im * im) / (power + floor),), weight, STEADY_S, fs)
+    sure = _ramp(backend, coherence, COHERENCE)
+    return _turn(re * sure, im * sure, cos, sin)
+
+
+def _follow(
+    backend: Backend, parts: list[Array], weight: Array, bank: _Bank, fs: float
+) -> dict[int, tuple[Array, Array]]:
+    """The phasors of the tones that may be there, by their place in the bank; zero where in doubt."""
+    xp = backend.xp
+    re, im = xp.stack(parts[::2]), xp.stack(parts[1::2])
+    along, across = _phase_steps(backend, re, im, weight[None], bank.turn, fs)
+    sure = _ramp(backend, along * along + across * across, (STEADINESS[0] ** 2, STEADINESS[1] ** 2))
+    live = [k for k in range(len(re)) if backend.may_any(sure[k] > 0)]
+    # A tone with one phase beats with its image, so each block keeps its own amplitude.
+    found = {k: (re[k] * _ramp(backend, along[k], COHERENCE), im[k]) for k in live if not bank.two_phases[k]}
+    if live := [k for k in live if bank.two_phases[k]]:
+        re, im, along, across, sure = (xp.stack([v[k] for k in live]) for v in (re, im, along, across, sure))
+        drift = xp.arctan2(across, along + 1e-6) / LAG_BLOCKS
+        carrier = bank.turn[live, None, None] * np.arange(re.shape[-1]) % (2 * math.pi)
+        phase = xp.cumsum(drift, axis=-1) + backend.asarray(carrier, re.dtype)
+        re, im = _steady(backend, re, im, weight[None], phase, fs)
+        gain = sure * (1 - backend.asarray(bank.tilt[live, None, None], re.dtype) * drift)
+        found |= {k: (re[i] * gain[i], im[i] * gain[i]) for i, k in enumerate(live)}
+    return found
+
+
+def _share(backend: Backend, tone: _Tone, power: dict[float, Array]) -> Array:
+    """How far a tone is believed, given the power of each fundamental."""
+    if tone.mains not in power:
+        return float(tone.hz >= QRS_TOP_HZ)
+    # A harmonic that folds into the QRS band counts only beside its fundamental.
+    alone = 0 if tone.harmonic > 1 and tone.hz < QRS_TOP_HZ else QUIETEST_MV**2
+    ratio = (power[tone.mains] + alone) / (sum(power.values()) + QUIETEST_MV**2)
+    return _ramp(backend, ratio, LEAKAGE)
+
+
+@composite
+def hum_estimate(backend: Backend, x: Array, known: Array | None, spec: Mains) -> Array:
+    xp, n, block = backend.xp, x.shape[1], block_samples(spec.fs)
+    total = xp.zeros_like(x)
+    if n < AMPLITUDE_S * spec.fs / 3:
+        return total
+    centres = np.arange(-(-n // block) + 1)[None] * block
+    pad = (block - 1, int(centres[0, -1]) + block - n)
+    weight = xp.ones_like(x[:, :1]) * backend.asarray((centres > 0) & (centres + block <= n), x.dtype)
+    if known is not None:
+        (share,) = backend.fir_bank(known, np.full((1, 2 * block - 1), 1 / (2 * block - 1)), block, 1, pad)
+        weight = weight * share**16
+    power: dict[float, Array] = {}  # Of each fundamental.
+    steps = x[:, 1:] - x[:, :-1]
+    for tones in _passes(spec):
+        bank = _bank(spec.fs, tuple(tones))
+        found = _follow(backend, backend.fir_bank(steps, bank.fit, block, 1, pad), weight, bank, spec.fs)
+        for k, tone in enumerate(tones):
+            if tone.harmonic == 1:
+                re, im = found.get(k, (0 * weight, 0))
+                power[tone.mains] = smooth(backend, re * re + im * im, _window(AMPLITUDE_S, spec.fs), "zero")
+        bands, rows = [], []
+        for k, (re, im) in found.items():
+            share = _share(backend, tones[k], power)
+            if backend.may_any((re * share != 0) | (im * share != 0)):
+                bands += [re * share, im * share]
+                rows += [2 * k, 2 * k + 1]
+        if bands:
+            hum = backend.fir_bank_transpose(bands, bank.waves[rows], block, 1, block - 1, n, "zero")
+            total, steps = total + hum, steps - (hum[:, 1:] - hum[:, :-1])
+    return total

@@ -1,0 +1,58 @@
+"""Running the default cleaners one after another, tile by tile."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+from ecgx.backends import Array, Backend
+from ecgx.cleaning.blocks import block_samples
+from ecgx.cleaning.bridging import fill, find_spans
+from ecgx.tiling import Tile, map_tiles
+
+BRIDGE_S = 0.5  # No filter at the full rate reaches further into a gap.
+_TEMPORARIES = 4  # The cleaners hold many arrays at once, so their tiles are so much smaller.
+
+
+class Stage(Protocol):
+    """One kind of disturbance at one sampling rate."""
+
+    @property
+    def fs(self) -> float: ...
+    @property
+    def reach_s(self) -> float:
+        """Nothing further away changes the estimate."""
+
+    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        """The disturbance in rows whose gaps are bridged. `known` is 0 in the gaps and 1 elsewhere."""
+
+
+def halo_samples(stages: Sequence[Stage]) -> int:
+    fs, block = stages[0].fs, block_samples(stages[0].fs)
+    return math.ceil(sum(stage.reach_s for stage in stages) * fs / block) * block
+
+
+def _subtract(backend: Backend, x: Array, stages: Sequence[Stage]) -> Array:
+    with backend.quiet():
+        known = spans = None
+        if backend.may_have_gaps(x):
+            known = backend.asarray(backend.xp.isfinite(x), x.dtype)
+            spans = find_spans(backend, x, int(BRIDGE_S * stages[0].fs))
+        for stage in stages:
+            filled = x if spans is None else fill(backend, x, spans)
+            x = x - stage.estimate(backend, filled, known)
+    return x
+
+
+def run_stages(backend: Backend, x: Array, stages: Sequence[Stage]) -> Array:
+    """Rows less each stage's estimate in turn. What is not finite stays as it is."""
+    if backend.is_traced(x):
+        return _subtract(backend, x, stages)
+
+    def run(tile: Tile) -> Array:
+        y = _subtract(backend, x[tile.rows, tile.low : tile.high], stages)
+        return y[:, tile.start - tile.low : tile.stop - tile.low].reshape(-1)
+
+    shape, unit = (len(x), _TEMPORARIES, x.shape[1]), block_samples(stages[0].fs)
+    done = map_tiles(backend, run, shape, halo=halo_samples(stages), unit=unit)
+    # A tile is either whole rows or a part of one row, so the tiles follow each other in memory.
+    return backend.xp.concatenate([part for _, part in done]).reshape(x.shape)
