@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
+
+import numpy as np
 
 from ecgx.backends import Backend
 from ecgx.errors import BackendError
@@ -53,10 +56,20 @@ def plan_tiles(rows: int, samples: int, *, width: int, budget: int, halo: int, u
     ]
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from unmapping each tile's temporary arrays, only to fault them in again for the next.
+
+    It keeps up to twice the largest block that it has seen freed, if that is under 32 MiB.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def map_tiles(
     backend: Backend, run: Callable[[Tile], R], shape: tuple[int, int, int], *, halo: int, unit: int = 1
 ) -> list[tuple[Tile, R]]:
     """Run the tiles of (rows, channels, samples) on a back end. If memory runs out, halve them and retry."""
+    _keep_freed_memory()
     (rows, width, samples), budget = shape, backend.tile_samples()
     tiles = plan_tiles(rows, samples, width=width, budget=budget, halo=halo, unit=unit)
     while True:

@@ -6,6 +6,7 @@ pass then keeps the rest of the beat out of the estimate.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,15 @@ class Baseline:
         return baseline_estimate(backend, x, known, self)
 
 
+@lru_cache(maxsize=64)
+def _low_pass(spec: Baseline, half: int) -> np.ndarray:
+    """The first median lies half a step into the signal, and each result at the start of a block."""
+    step = block_samples(spec.fs) // 4
+    at = np.arange(-half, half + 1) + (step - 1) / (4 * step)
+    taps = np.sinc(4 * spec.cutoff * step / spec.fs * at) * np.kaiser(len(at), KAISER_SHAPE)
+    return np.asarray(taps[None] / taps.sum())
+
+
 @composite
 def baseline_estimate(backend: Backend, x: Array, known: Array | None, spec: Baseline) -> Array:
     xp, (rows, n), block = backend.xp, x.shape, block_samples(spec.fs)
@@ -53,10 +63,7 @@ def baseline_estimate(backend: Backend, x: Array, known: Array | None, spec: Bas
         trusted = share >= LEAST_KNOWN
         near = backend.window_max(backend.pad(share, half, half), 2 * half + 1) >= LEAST_KNOWN
         level = xp.where(near, bridge(backend, xp.where(trusted, level, math.nan), half), level)
-    # The first median lies half a step into the signal, and each result at the start of a block.
-    at = np.arange(-half, half + 1) + (step - 1) / (4 * step)
-    taps = np.sinc(4 * spec.cutoff / rate * at) * np.kaiser(len(at), KAISER_SHAPE)
-    (knots,) = backend.fir_bank(level, taps[None] / taps.sum(), 2, 1, (half, half + 1), "symmetric")
+    (knots,) = backend.fir_bank(level, _low_pass(spec, half), 2, 1, (half, half + 1), "symmetric")
     start, rise = knots[:, :-1, None], (knots[:, 1:] - knots[:, :-1])[..., None]
     ramp = backend.asarray(np.arange(block)[None, None] / block, x.dtype)
     return (start + rise * ramp).reshape(rows, blocks * block)[:, :n]

@@ -88,6 +88,7 @@ def _bank(fs: float, tones: tuple[_Tone, ...]) -> _Bank:
     return _Bank(-np.cumsum(fit, axis=1)[:, :-1], rows * (1 - abs(at) / block), two_phases, turn, tilt)
 
 
+@lru_cache(maxsize=64)
 def _window(seconds: float, fs: float) -> np.ndarray:
     taps = np.hanning(2 * round(seconds * fs / block_samples(fs) / 2) + 3)[1:-1]
     return np.asarray(taps / taps.sum())
@@ -153,7 +154,8 @@ def _follow(
     if live := [k for k in live if bank.two_phases[k]]:
         re, im, along, across, sure = (xp.stack([v[k] for k in live]) for v in (re, im, along, across, sure))
         drift = xp.arctan2(across, along + 1e-6) / LAG_BLOCKS
-        carrier = bank.turn[live, None, None] * np.arange(re.shape[-1]) % (2 * math.pi)
+        turns = bank.turn[live, None, None] / (2 * math.pi) * np.arange(re.shape[-1])
+        carrier = 2 * math.pi * (turns - np.floor(turns))
         phase = xp.cumsum(drift, axis=-1) + backend.asarray(carrier, re.dtype)
         re, im = _steady(backend, re, im, weight[None], phase, fs)
         gain = sure * (1 - backend.asarray(bank.tilt[live, None, None], re.dtype) * drift)
@@ -174,9 +176,8 @@ def _share(backend: Backend, tone: _Tone, power: dict[float, Array]) -> Array:
 @composite
 def hum_estimate(backend: Backend, x: Array, known: Array | None, spec: Mains) -> Array:
     xp, n, block = backend.xp, x.shape[1], block_samples(spec.fs)
-    total = xp.zeros_like(x)
     if n < AMPLITUDE_S * spec.fs / 3:
-        return total
+        return xp.zeros_like(x)
     centres = np.arange(-(-n // block) + 1)[None] * block
     pad = (block - 1, int(centres[0, -1]) + block - n)
     weight = xp.ones_like(x[:, :1]) * backend.asarray((centres > 0) & (centres + block <= n), x.dtype)
@@ -184,8 +185,10 @@ def hum_estimate(backend: Backend, x: Array, known: Array | None, spec: Mains) -
         (share,) = backend.fir_bank(known, np.full((1, 2 * block - 1), 1 / (2 * block - 1)), block, 1, pad)
         weight = weight * share**16
     power: dict[float, Array] = {}  # Of each fundamental.
-    steps = x[:, 1:] - x[:, :-1]
+    total = None
     for tones in _passes(spec):
+        rest = x if total is None else x - total
+        steps = rest[:, 1:] - rest[:, :-1]
         bank = _bank(spec.fs, tuple(tones))
         found = _follow(backend, backend.fir_bank(steps, bank.fit, block, 1, pad), weight, bank, spec.fs)
         for k, tone in enumerate(tones):
@@ -200,5 +203,5 @@ def hum_estimate(backend: Backend, x: Array, known: Array | None, spec: Mains) -
                 rows += [2 * k, 2 * k + 1]
         if bands:
             hum = backend.fir_bank_transpose(bands, bank.waves[rows], block, 1, block - 1, n, "zero")
-            total, steps = total + hum, steps - (hum[:, 1:] - hum[:, :-1])
-    return total
+            total = hum if total is None else total + hum
+    return xp.zeros_like(x) if total is None else total
