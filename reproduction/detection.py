@@ -71,7 +71,7 @@ def _detectors(data: Path) -> list[str]:
         "(FP + FN) / TP, as the Haar study defines it; `ecgx score` divides by TP + FN. The clean "
         "records are "
         f"{', '.join(CLEAN_RECORDS)}.",
-        "Only Pan and Tompkins give a threshold. The others were chosen on every second record and "
+        "Only `pan-tompkins` has a source's threshold. The others were chosen on every second record and "
         "on the clean "
         "ones, and the default detector was fitted on MIT-BIH too, so this is no test on unseen data.",
         _table(["detector", *COLUMNS, "least F1, clean records", "reported"], rows),
@@ -154,8 +154,7 @@ def _paths(data: Path) -> list[str]:
         "future work. All forms run at the same threshold.",
         _table(["paths", *COLUMNS], ([name, *_cells(score)] for name, score in (single | several).items())),
         f"The best form with two paths makes {together:,} errors and the best single path {alone:,}, so an "
-        f"advantage {_holds(together < alone)}. A timed switch reads one path at a time, whichever "
-        "is the better.",
+        f"advantage {_holds(together < alone)}. A timed switch reads one path at a time, even the worse.",
     ]
 
 

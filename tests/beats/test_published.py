@@ -79,6 +79,13 @@ def test_a_gap_has_no_beats_and_is_reported(method, filler):
 
 
 @each_method
+def test_a_lost_sample_costs_no_beat(method):
+    x, beats = lead()
+    x[beats + np.arange(len(beats)) % 13 - 6] = np.nan
+    assert_finds(ecgx.detect_beats(x, FS, method=method), beats)
+
+
+@each_method
 def test_later_leads_fill_the_gaps_of_earlier_ones(method):
     x, beats = lead()
     x = np.stack([x, np.zeros_like(x), -0.3 * x])

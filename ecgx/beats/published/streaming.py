@@ -43,6 +43,7 @@ def detect_published(reader: Reader, fs: float, method: str, options: Options) -
     gaps = [np.empty((0, 2), np.int64)] * recordings
     for lead in range(leads if samples else 0):
         for row, (tracks, dead, gaps[row]) in enumerate(_scan(reader, lead, detector, spec)):
+            tracks = [peaks.take(~_inside(peaks.at, dead)) for peaks in tracks]
             found = np.unique(detector.rule(tracks, fs, options).clip(0, samples - 1))
             found = found[_inside(found, holes[row]) & ~_inside(found, dead)]
             beats[row], holes[row] = _merge(beats[row], found, fs), _overlap(holes[row], dead, fs)
@@ -117,7 +118,7 @@ def _tile_peaks(backend: Backend, x: np.ndarray, tile: Tile, detector: Detector,
     cleaned = detector.prepare(backend, signal, spec.fs) if detector.prepare else signal
     core, found = slice(tile.start - tile.low, tile.stop - tile.low), []
     for marks, sizes, counts in published_tracks(backend, cleaned, (detector, spec)):
-        row, at = np.nonzero(backend.to_host(marks)[:rows, core] & present[:, core])
+        row, at = np.nonzero(backend.to_host(marks)[:rows, core])
         at = at + core.start
         values = backend.fetch_windows(sizes, row, at, 1)[:, :, 0].T * scale[row]
         if counts is not None:
