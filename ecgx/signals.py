@@ -12,8 +12,6 @@ from ecgx.errors import InputError, InputTypeError
 from ecgx.tiling import Tile
 
 LOWEST_FS_HZ, HIGHEST_FS_HZ = 60.0, 10_000.0
-MAINS_HZ = (50.0, 60.0)
-QRS_TOP_HZ = 35.0  # Mains that aliases to below this lies among the QRS complex's own frequencies.
 MOST_LEADS = 64  # A last axis this short under a longer one is taken for leads, not time.
 _PROBES = 9
 _LARGE_OFFSET = 256  # Times the signal's spread: beyond it, float32 would lose the signal's fine steps.

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from ecgx.backends import Array, Backend, composite, get_backend
 from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
-from ecgx.signals import MAINS_HZ, QRS_TOP_HZ, check_fs, time_last
+from ecgx.hum import without_mains
+from ecgx.signals import check_fs, time_last
 from ecgx.wavelets.arguments import to_rows
 
 SLOPE_RATE_HZ = 120.0  # The QRS band ends near 40 Hz.
@@ -38,13 +39,7 @@ def _bell(width: float, even: bool = False) -> NDArray[np.float64]:
 def _slope_taps(fs: float) -> NDArray[np.float64]:
     """The fine bell, changed as little as it takes to pass no mains."""
     taps = _bell(FINE_WIDTH_S * fs)
-    hums = [f for f in MAINS_HZ if abs(f - fs * round(f / fs)) > QRS_TOP_HZ]
-    if hums:
-        time = (np.arange(len(taps)) - len(taps) // 2) / fs
-        waves = np.cos(2 * np.pi * np.outer(hums, time))
-        changes = waves * np.sqrt(taps)
-        taps = taps - np.linalg.lstsq(waves @ changes.T, waves @ taps, rcond=1e-6)[0] @ changes
-    return np.asarray(taps / taps.sum())
+    return without_mains(taps, np.sqrt(taps), fs)
 
 
 @lru_cache(maxsize=64)

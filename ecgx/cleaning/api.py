@@ -17,7 +17,8 @@ from ecgx.cleaning.mains import Mains
 from ecgx.cleaning.noise import Noise
 from ecgx.cleaning.stages import Stage, halo_samples, run_stages
 from ecgx.errors import InputError
-from ecgx.signals import MAINS_HZ, Source, check_fs, time_last
+from ecgx.hum import MAINS_HZ
+from ecgx.signals import Source, check_fs, time_last
 from ecgx.wavelets.arguments import as_floats
 
 Cleaner = Callable[..., Array]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ecgx.backends import Array, Backend, composite
 from ecgx.cleaning.blocks import block_samples, smooth
-from ecgx.signals import QRS_TOP_HZ
+from ecgx.hum import QRS_TOP_HZ
 
 ALIASED_HARMONICS = 3  # A recorder's own filter leaves too little of higher ones to fold back.
 HIGHEST_HARMONIC = 7

@@ -1,0 +1,1 @@
+"""Beat labels, heart rate and rhythm."""
