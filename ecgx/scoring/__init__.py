@@ -3,5 +3,16 @@
 from ecgx.scoring.beats import BeatScore, score_beats
 from ecgx.scoring.matching import match
 from ecgx.scoring.reference import EC57_START_S, ReferenceBeats, reference_beats
+from ecgx.scoring.waves import PointScore, reference_waves, score_waves
 
-__all__ = ["EC57_START_S", "BeatScore", "ReferenceBeats", "match", "reference_beats", "score_beats"]
+__all__ = [
+    "EC57_START_S",
+    "BeatScore",
+    "PointScore",
+    "ReferenceBeats",
+    "match",
+    "reference_beats",
+    "reference_waves",
+    "score_beats",
+    "score_waves",
+]

@@ -97,13 +97,7 @@ def score_beats(
     >>> score_beats([100, 400, 700], [102, 398, 550, 900], fs=360)
     BeatScore(tp=2, fp=2, fn=1)
     """
-    for name, value in (("fs", fs), ("tolerance_s", tolerance_s), ("start_s", start_s)):
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise InputTypeError(f"{name} is a number, not {value!r}")
-        if not 0 <= value < math.inf or (name == "fs" and value == 0):
-            raise InputError(
-                f"{name} must be finite and {'above' if name == 'fs' else 'at least'} 0, not {value}"
-            )
+    _check_settings(fs=fs, tolerance_s=tolerance_s, start_s=start_s)
     spans = _spans(exclude)
     truth = _outside(_samples(reference, "reference"), spans)
     found = _outside(_samples(detected, "detected"), spans)
@@ -112,6 +106,16 @@ def score_beats(
     tp = int(np.sum(truth[in_truth] >= start))
     fp = int(np.sum(np.delete(found, in_found) >= start))
     return BeatScore(tp, fp, int(np.sum(truth >= start)) - tp)
+
+
+def _check_settings(**settings: float) -> None:
+    for name, value in settings.items():
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputTypeError(f"{name} is a number, not {value!r}")
+        if not 0 <= value < math.inf or (name == "fs" and value == 0):
+            raise InputError(
+                f"{name} must be finite and {'above' if name == 'fs' else 'at least'} 0, not {value}"
+            )
 
 
 def _ratio(part: int, whole: int) -> float:
