@@ -15,7 +15,7 @@ from ecgx.backends import Array, Backend, get_backend
 from ecgx.backends.specs import CascadeSpec, KnotSpec
 from ecgx.cleaning import steps
 from ecgx.errors import InputError, InputTypeError
-from ecgx.signals import MAINS_HZ
+from ecgx.hum import MAINS_HZ
 from ecgx.wavelets.arguments import whole_number
 from ecgx.wavelets.decimated import analysis_cascade, cascade_spec, synthesis_cascade
 from ecgx.wavelets.packets import natural_index
