@@ -1,22 +1,94 @@
-"""Label beats N, S, V or Q from their timing, and from their shape against the beats around them."""
+"""Label beats N, S, V or Q from their timing, and from their shape against the patient's normal beat.
+
+A small network weighs the cues. ``python -m tuning.labels --fit`` writes its weights.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgx.waves.windows import BEFORE, Windows
+from ecgx import simd
+from ecgx.jit import kernel
+from ecgx.rhythm.cues import CUES, REACH_S, beat_cues
+from ecgx.rhythm.likeness import Floats
+from ecgx.waves.windows import BEFORE, RATE_HZ, Windows
 
-REACH_S = 75.0
+__all__ = ["REACH_S", "label_beats"]
+
+HIDDEN = 64
+WHOLE_QRS_S = 0.06  # A beat cannot be judged unless some lead shows this much on both sides of it.
+_LABELS = np.array([b"N", b"S", b"V", b"Q"])
+_WEIGHTS = Path(__file__).with_name("label_weights.json")
+
+
+class Network(NamedTuple):
+    """One hidden layer. A cue is first held between `low` and `high`, the range that the fit has seen."""
+
+    low: Floats
+    high: Floats
+    inner: Floats  # (cues, HIDDEN)
+    bias: Floats
+    outer: Floats  # (labels, HIDDEN)
+    offset: Floats
+
+    def save(self) -> None:
+        parts = {name: part.astype(float).round(4).tolist() for name, part in self._asdict().items()}
+        _WEIGHTS.write_text(json.dumps({"cues": CUES, **parts}).replace("], ", "],\n") + "\n")
+        _network.cache_clear()
+
+
+@cache
+def _network() -> Network:
+    stored = json.loads(_WEIGHTS.read_text())
+    if tuple(stored["cues"]) != CUES:
+        raise RuntimeError(f"{_WEIGHTS} was fitted to other cues: run python -m tuning.labels --fit")
+    return Network(*(np.array(stored[name], np.float32) for name in Network._fields))
 
 
 def label_beats(time_s: NDArray[np.float64], windows: Windows) -> np.ndarray:
-    """A label of dtype "S1" for each beat."""
-    labels = np.full(len(time_s), b"N", "S1")
-    shape, rr = np.diff(windows.values[..., BEFORE - 12 : BEFORE + 16]), np.diff(time_s, prepend=np.nan)
-    for cell in np.unique(time_s // 20):
-        own, near = time_s // 20 == cell, abs(time_s // 20 - cell) <= 1
-        usual = np.median(shape[near], axis=0)
-        if near.sum() > 2:
-            labels[own & (rr < 0.8 * np.nanmedian(rr[near]))] = b"S"
-        labels[own & (((shape - usual) ** 2).sum(axis=(1, 2)) > 0.7 * (usual**2).sum())] = b"V"
-    labels[(windows.first == windows.last).all(axis=1)] = b"Q"
+    """A label of dtype "S1" for each beat. It depends on no beat more than `REACH_S` away.
+
+    `time_s` rises, and counts from the start of the recording.
+    """
+    if not len(time_s):
+        return _LABELS[:0].copy()
+    labels, whole = decide(beat_cues(time_s, windows), _network()), np.zeros(len(time_s), bool)
+    for first, last in zip(windows.first.T, windows.last.T, strict=True):
+        whole |= np.minimum(BEFORE - first, last - BEFORE) >= WHOLE_QRS_S * RATE_HZ
+    labels[~whole] = b"Q"
     return labels
+
+
+def decide(cues: Floats, network: Network) -> np.ndarray:
+    choice = np.empty(len(cues), np.int64)
+    _likeliest(cues, *network, choice)
+    return _LABELS[choice]
+
+
+@kernel
+def _likeliest(
+    cues: Floats,
+    low: Floats,
+    high: Floats,
+    inner: Floats,
+    bias: Floats,
+    outer: Floats,
+    offset: Floats,
+    choice: NDArray[np.int64],
+) -> None:
+    for b in range(len(cues)):
+        hidden = simd.load(bias, 0, HIDDEN)
+        for k in range(len(low)):
+            hidden = simd.fma(
+                simd.load(inner, k * HIDDEN, HIDDEN), min(max(cues[b, k], low[k]), high[k]), hidden
+            )
+        hidden, best = simd.maximum(hidden, 0), -np.inf
+        choice[b] = len(offset) - 1
+        for label in range(len(offset)):
+            odds = simd.total(hidden * simd.load(outer, label * HIDDEN, HIDDEN)) + offset[label]
+            if odds > best:
+                best, choice[b] = odds, label
