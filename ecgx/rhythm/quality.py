@@ -3,6 +3,8 @@
 Each second of each lead is judged against the clear beats of that lead nearby, so the unit does not matter.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,35 +15,48 @@ from ecgx.waves.windows import Windows
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.floating]
+Ints = NDArray[np.int64]
 
-# Times are whole seconds, which are cells.
-REFERENCE_S = 36  # To either side, so that all of a long asystole has beats to be judged against.
-REACH_S = 56.0  # That, the neighbours of those beats, and the joining of spans.
+# Whole seconds, which are cells.
 LOCAL_S = 2  # To either side: a few beats.
+PASSAGE_S = 7  # To either side: longer than motion passes for an ECG.
+REFERENCE_S = 36  # To either side, so that all of a minute's asystole has beats to be judged against.
 SHORTEST_S = 2  # A briefer artefact costs a beat or two, and no more.
 LONGEST_HOLE_S = 2  # No rhythm can be read in so short a lull.
 MARGIN_S = 0.5  # A fault starts and ends within the cells next to those that it fills.
+REACH_S = 60.0  # A reference, its passage, the neighbours of their beats, and the joining of spans.
 
-# A beat is clear if it is this like a neighbour, or less so but much steeper than its background.
-SAME, SIMILAR, CONTRAST = 0.93, 0.8, 8.0
+# A beat's contrast is the steepest slope of its second over the background slope. That of noise is 4 to 8.
+SAME, SIMILAR, SHARP = 0.95, 0.8, 10.0  # A beat is clear if the same as a neighbour, or similar and sharp.
 CLEAR_SHARE = 0.6  # Of the beats nearby. Noise gives a clear beat now and then, but no run of them.
-PERIODIC = 0.7  # Flutter repeats itself this well even where no beats are found in it.
+AKIN, DISTINCT = 0.7, 8.3  # A passage is an ECG if its beats are on average the same, or akin and distinct.
+STARK = 14.0  # Or if they stand out this far, whatever their shapes.
+BRIEF_ALIKE = 0.85  # A short strip has no better passage to offer, and gets the benefit of the doubt.
+PERIODIC = 0.5  # Flutter repeats itself this well even where no beats are found in it.
 
 # Background slopes, as a share of the QRS slope.
-BURIED = 0.16  # The peaks of such noise are about as steep as a QRS complex.
+BURIED = 0.2  # The peaks of such noise are as steep as a QRS complex.
+DOUBTFUL = 0.14  # Enough where the passage does not look like an ECG.
 RESTLESS, RESTLESS_RISE = 0.06, 2.0  # Too much for an asystole, if also this many times the usual background.
 
-# Ranges over three seconds, as a share of the range of a second with a beat.
-DEAD = 0.003
-QUIET, QUIET_FLOOR = (
-    0.012,
-    0.6,
-)  # Dead too, if the noise that lay between the beats has dropped to this share.
+# Ranges, as a share of the range of a second with a beat.
+DEAD = 0.003  # Over three seconds. Skin and muscle always give more.
+QUIET, QUIET_FLOOR = 0.012, 0.6  # Dead too, if the noise between the beats has dropped to this share.
 RAIL, RAIL_OFFSET = 0.1, 2.5  # Dead too, if it lies this many ranges from the beats.
 FLAT = 1e-6  # Of the level: the rounding of the low pass.
 
-# Shares of a second. A sine spends 16 % of its time at each extreme, and an ECG little at one of them.
-EACH_RAIL, BOTH_RAILS = 0.15, 0.55
+# Shares of a second. A sine spends 23 % of its time near each extreme, and an ECG little near one of them.
+EACH_RAIL, BOTH_RAILS = 0.18, 0.66
+
+
+class _Evidence(NamedTuple):
+    """What the beats say of each cell of one lead."""
+
+    trusted: Mask  # Most beats nearby are clear.
+    silent: Mask  # None is.
+    sound: Mask  # Its passage looks like an ECG.
+    plausible: Mask  # The recording is no longer than a passage, and might be an ECG.
+    model: Mask  # It is trusted and sound and holds a clear beat, so others are judged against it.
 
 
 def find_unusable(strip: Strip, time_s: NDArray[np.float64], windows: Windows) -> NDArray[np.float64]:
@@ -54,89 +69,92 @@ def find_unusable(strip: Strip, time_s: NDArray[np.float64], windows: Windows) -
     count = len(edges) - 1
     if count < SHORTEST_S:
         return np.empty((0, 2))
-    cells, alike = measure_cells(strip, edges), likeness(time_s, windows)
     cell_of = (np.floor(time_s).astype(np.int64) - first).clip(0, count - 1)
-    absent = ~(cells.high - cells.low > FLAT * np.abs(cells.high))
-    bad = ~absent.all(axis=0)
+    bad, gone = np.ones((2, count), bool)
     for lead in range(len(strip.signal)):
         if not bad.any():
-            break
-        own = Cells(*(measure[lead] for measure in cells))
-        dead, noisy = _judge(own, absent[lead], cell_of, alike[lead])
+            return np.empty((0, 2))
+        cells = measure_cells(strip, lead, edges)
+        absent = ~(cells.high - cells.low > FLAT * np.abs(cells.high))
+        dead, noisy = _judge(cells, absent, cell_of, likeness(time_s, windows, lead))
         doubted = np.flatnonzero(bad & noisy & ~dead)
         starts, stops = edges[np.maximum(doubted - 1, 0)], edges[np.minimum(doubted + 2, count)]
         noisy[doubted] = periodicity(strip, lead, starts, stops) < PERIODIC
         bad &= dead | noisy
-    spans = _runs(bad)
-    spans = _joined(spans, 1)
-    spans = _joined(spans[spans[:, 1] - spans[:, 0] >= SHORTEST_S], LONGEST_HOLE_S)
-    seconds = spans + (first - MARGIN_S, first + MARGIN_S)
-    end_s = strip.start_s + strip.signal.shape[1] / strip.rate
-    seconds[spans == 0], seconds[spans == count] = strip.start_s, end_s
-    return seconds
+        gone &= absent
+    bad &= ~gone
+    runs = _joined(np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2), 1)
+    runs = _joined(runs[runs[:, 1] - runs[:, 0] >= SHORTEST_S], LONGEST_HOLE_S)
+    spans: NDArray[np.float64] = runs + np.array([first - MARGIN_S, first + MARGIN_S])
+    spans[runs == 0], spans[runs == count] = strip.start_s, strip.start_s + strip.signal.shape[1] / strip.rate
+    return spans
 
 
-def _judge(cells: Cells, absent: Mask, cell_of: NDArray[np.int64], alike: Floats) -> tuple[Mask, Mask]:
-    """The cells of one lead that hold no live signal, and those whose signal shows no trustworthy rhythm."""
-    count, size = len(absent), cells.high - cells.low
-    saturated = (np.minimum(cells.at_low, cells.at_high) > EACH_RAIL) & (
-        cells.at_low + cells.at_high > BOTH_RAILS
-    )
-    sharp = cells.steepest > CONTRAST * cells.background
-    clear = (alike > np.where(sharp, SIMILAR, SAME)[cell_of]) & ~(absent | saturated)[cell_of]
-    clear_here = np.bincount(cell_of[clear], minlength=count)
-    clear_near = _around(clear_here, LOCAL_S)
-    trusted = (clear_near > 1) & (
-        clear_near >= CLEAR_SHARE * _around(np.bincount(cell_of, minlength=count), LOCAL_S)
-    )
-    model = trusted & (clear_here > 0)
+@np.errstate(invalid="ignore", divide="ignore")  # With nothing to compare with, each comparison is false.
+def _judge(cells: Cells, absent: Mask, cell_of: Ints, alike: Floats) -> tuple[Mask, Mask]:
+    """The cells of one lead that hold no live signal, and those in which no rhythm can be trusted."""
+    size, level = cells.high - cells.low, (cells.high + cells.low) / 2
+    clipped = np.minimum(cells.at_low, cells.at_high) > EACH_RAIL
+    clipped &= cells.at_low + cells.at_high > BOTH_RAILS
+    seen = ~(absent | clipped)[cell_of]
+    trusted, silent, sound, plausible, model = _weigh(cells, cell_of[seen], alike[seen])
     models = _around(model, REFERENCE_S)
 
     def usual(values: Floats) -> Floats:
-        return _around(np.where(model, values, 0), REFERENCE_S) / models
+        return (_around(np.where(model, values, 0), REFERENCE_S) / models).astype(np.float32)
 
     def typical(values: Floats) -> Floats:
         """A geometric mean, which a few artefacts hardly move."""
-        return np.exp(usual(np.log(np.maximum(values, np.finfo(np.float32).tiny))))
+        return np.exp(usual(_log(values)))
 
-    with np.errstate(invalid="ignore", divide="ignore"):  # With no model nearby, every comparison is false.
-        slope, height = typical(cells.steepest), typical(size)
-        background = _around(np.where(absent, 0, cells.background), 1) / _around(~absent, 1)
-        restless = (background > RESTLESS * slope) & (background > RESTLESS_RISE * typical(cells.background))
-        noisy = ~trusted & ((models == 0) | (background > BURIED * slope) | (restless & (clear_near == 0)))
+    slope, height = typical(cells.steepest), typical(size)
+    background = _around(np.where(absent, 0, cells.background), 1) / _around(~absent, 1)
+    buried = background > np.where(sound, BURIED, DOUBTFUL) * slope
+    restless = (background > RESTLESS * slope) & (background > RESTLESS_RISE * typical(cells.background))
+    restless &= _around(restless & silent, LOCAL_S) > 0
+    noisy = ((models == 0) & ~plausible) | ((buried | restless) & ~trusted)
 
-        swing = _widest(cells.high) + _widest(-cells.low)
-        still = (swing < DEAD * height) | (
-            (swing < QUIET * height) & (cells.floor < QUIET_FLOOR * typical(cells.floor))
-        )
-        level = (cells.high + cells.low) / 2
-        railed = (size < RAIL * height) & (np.abs(level - usual(level)) > RAIL_OFFSET * height)
-    dead = (
-        absent
-        | railed
-        | (_around(still, 1) > 0)
-        | (saturated & (size > RAIL * np.nan_to_num(height)) & (cells.steepest > 0.5 * np.nan_to_num(slope)))
-    )
-    return dead, noisy
+    swing = _widest(cells.high) + _widest(-cells.low)
+    hushed = (swing < QUIET * height) & (_widest(cells.floor) < QUIET_FLOOR * typical(cells.floor))
+    still = _widest((swing < DEAD * height) | hushed)
+    railed = (size < RAIL * height) & (np.abs(level - usual(level)) > RAIL_OFFSET * height)
+    saturated = clipped & ~(size < height)  # Slow wander in a pause also lingers at its extremes.
+    return absent | still | railed | saturated, noisy
 
 
-def _around(values: NDArray[np.generic], reach: int) -> Floats:
+def _weigh(cells: Cells, cell_of: Ints, alike: Floats) -> _Evidence:
+    def total(values: NDArray[Any] | None, reach: int) -> Floats:
+        return _around(np.bincount(cell_of, values, len(cells.low)), reach)
+
+    contrast = (_log(cells.steepest) - _log(cells.background))[cell_of]
+    clear = alike > np.where(contrast > np.log(SHARP), SIMILAR, SAME)
+    clear_near, beats = total(clear, LOCAL_S), total(None, PASSAGE_S)
+    trusted = (total(clear, 1) > 0) & (clear_near >= CLEAR_SHARE * total(None, LOCAL_S))
+    mean_alike, mean_contrast = total(alike, PASSAGE_S) / beats, total(contrast, PASSAGE_S) / beats
+    sound = (mean_alike > SAME) | ((mean_alike > AKIN) & (mean_contrast > np.log(DISTINCT)))
+    sound |= mean_contrast > np.log(STARK)
+    plausible = (mean_alike > BRIEF_ALIKE) & (len(cells.low) <= 2 * PASSAGE_S + 1)
+    return _Evidence(trusted, clear_near == 0, sound, plausible, trusted & sound & (total(clear, 0) > 0))
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.maximum(values, np.finfo(np.float32).tiny))
+
+
+def _around(values: NDArray[Any], reach: int) -> Floats:
     """The sum over each cell and so many to either side."""
     sums = np.zeros(len(values) + 2 * reach + 1)
-    sums[reach + 1 : -reach] = values
+    sums[reach + 1 :][: len(values)] = values
     np.cumsum(sums, out=sums)
     return sums[2 * reach + 1 :] - sums[: len(values)]
 
 
-def _widest(values: Floats) -> Floats:
+def _widest(values: NDArray[Any]) -> NDArray[Any]:
     """The largest of each cell and its two neighbours."""
     padded = np.concatenate([values[:1], values, values[-1:]])
-    return np.maximum(np.maximum(padded[:-2], padded[2:]), values)
+    return np.asarray(np.maximum(np.maximum(padded[:-2], padded[2:]), values))
 
 
-def _runs(mask: Mask) -> NDArray[np.int64]:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def _joined(spans: NDArray[np.int64], hole: int) -> NDArray[np.int64]:
-    return join_gaps(spans + np.array([0, hole])) - np.array([0, hole])
+def _joined(runs: Ints, hole: int) -> Ints:
+    longer = np.array([0, hole])
+    return join_gaps(runs + longer) - longer

@@ -16,16 +16,17 @@ Ints = NDArray[np.int64]
 
 SLOPE_S = 0.02  # A difference over this time favours the QRS band and ignores wander.
 CHUNK_S = 0.08  # Short enough to fit between two waves.
-RAIL_BAND = 0.06  # Of a cell's range: the low pass rings by less at a clipped edge.
+RAIL_BAND = 0.12  # Of a cell's range: the low pass rings by less at a clipped edge.
 NEIGHBOURS, NEIGHBOUR_S = 4, 5.0  # Enough to find a beat's like in quadrigeminy, and in a slow escape rhythm.
 CYCLE_S = (0.13, 0.6)  # Of ventricular flutter and tachycardia, from 460 down to 100 a minute.
 _SHAPE_FROM, _SHAPE_SIZE = BEFORE - 18, 48  # From 144 ms before a beat to 240 ms after it.
+_RINGING = 0.5  # A correlation this high within half the shortest cycle is no heart's.
 _LANES = 8
 _ROUNDING = 1e-6
 
 
 class Cells(NamedTuple):
-    """Each is (leads, cells). A cell is a whole second of the recording. One with a gap has only NaN."""
+    """One lead's measures for each whole second of the recording. A second with a gap has only NaN."""
 
     low: Floats
     high: Floats
@@ -44,17 +45,17 @@ def cell_edges(strip: Strip) -> tuple[int, Ints]:
     return first, edges.astype(np.int64).clip(0, strip.signal.shape[1])
 
 
-def measure_cells(strip: Strip, edges: Ints) -> Cells:
-    out = np.empty((len(Cells._fields), len(strip.signal), len(edges) - 1), np.float32)
+def measure_cells(strip: Strip, lead: int, edges: Ints) -> Cells:
+    out = np.empty((len(Cells._fields), len(edges) - 1), np.float32)
     chunk = _LANES * max(round(CHUNK_S * strip.rate / _LANES), 1)
-    _measure(plain(strip.signal), edges, _slope_lag(strip), chunk, out)
+    _measure(plain(strip.signal[lead]), edges, _slope_lag(strip), chunk, out)
     return Cells(*out)
 
 
-def likeness(time_s: NDArray[np.float64], windows: Windows) -> Floats:
-    """(leads, beats): the best correlation of each beat's slopes with those of a neighbour, or 0."""
-    out = np.zeros(windows.values.shape[1::-1], np.float32)
-    _compare(plain(windows.values), plain(time_s), out)
+def likeness(time_s: NDArray[np.float64], windows: Windows, lead: int) -> Floats:
+    """The best correlation of each beat's slopes with those of a neighbour, or 0."""
+    out = np.zeros(len(time_s), np.float32)
+    _compare(plain(windows.values), lead, plain(time_s), out)
     return out
 
 
@@ -74,46 +75,43 @@ def _slope_lag(strip: Strip) -> int:
 
 
 @kernel
-def _measure(signal: Floats, edges: Ints, lag: int, chunk: int, out: Floats) -> None:
+def _measure(row: Floats, edges: Ints, lag: int, chunk: int, out: Floats) -> None:
     lanes = np.empty((3, _LANES), np.float32)
-    for lead in range(len(signal)):
-        row = signal[lead]
-        for c in range(len(edges) - 1):
-            start, stop = edges[c], edges[c + 1]
-            lows = highs = simd.load(row, start, _LANES)
-            slopes = zero = simd.zeros(row, _LANES)
-            roots, floor, chunks = np.float32(0), np.float32(np.inf), 0
-            for begin in range(start, stop - lag, chunk):
-                at, sums = min(begin, stop - lag - chunk), zero
-                for k in range(at, at + chunk, _LANES):
-                    x = simd.load(row, k, _LANES)
-                    slope = simd.load(row, k + lag, _LANES) - x
-                    slope = simd.maximum(slope, zero - slope)
-                    lows, highs = simd.minimum(x, lows), simd.maximum(x, highs)
-                    slopes, sums = simd.maximum(slope, slopes), sums + slope
-                total = simd.total(sums)
-                roots, floor, chunks = roots + np.sqrt(total), min(floor, total), chunks + 1
-            if not np.isfinite(roots):
-                for k in range(len(out)):
-                    out[k, lead, c] = np.nan
-                continue
-            simd.store(lanes, 0, lows)
-            simd.store(lanes, _LANES, highs)
-            simd.store(lanes, 2 * _LANES, slopes)
-            low, high, steepest = lanes[0, 0], lanes[1, 0], lanes[2, 0]
-            for k in range(1, _LANES):
-                low, high = min(low, lanes[0, k]), max(high, lanes[1, k])
-                steepest = max(steepest, lanes[2, k])
-            band = np.float32(RAIL_BAND) * (high - low)
-            cell, under, over = row[start:stop], low + band, high - band
-            at_low = at_high = np.float32(0)
-            counts = 0
-            for k in range(len(cell)):
-                counts += (cell[k] <= under) + ((cell[k] >= over) << 16)
-            at_low, at_high = np.float32(counts & 0xFFFF), np.float32(counts >> 16)
-            out[0, lead, c], out[1, lead, c], out[2, lead, c] = low, high, steepest
-            out[3, lead, c], out[4, lead, c] = (roots / chunks) ** 2 / chunk, floor / chunk
-            out[5, lead, c], out[6, lead, c] = at_low / len(cell), at_high / len(cell)
+    for c in range(len(edges) - 1):
+        start, stop = edges[c], edges[c + 1]
+        lows = highs = simd.load(row, start, _LANES)
+        slopes = zero = simd.zeros(row, _LANES)
+        roots, floor, chunks = np.float32(0), np.float32(np.inf), 0
+        for begin in range(start, stop - lag, chunk):
+            at, sums = min(begin, stop - lag - chunk), zero
+            for k in range(at, at + chunk, _LANES):
+                x = simd.load(row, k, _LANES)
+                slope = simd.load(row, k + lag, _LANES) - x
+                slope = simd.maximum(slope, zero - slope)
+                lows, highs = simd.minimum(x, lows), simd.maximum(x, highs)
+                slopes, sums = simd.maximum(slope, slopes), sums + slope
+            total = simd.total(sums)
+            roots, floor, chunks = roots + np.sqrt(total), min(floor, total), chunks + 1
+        if not np.isfinite(roots):
+            for k in range(len(out)):
+                out[k, c] = np.nan
+            continue
+        simd.store(lanes, 0, lows)
+        simd.store(lanes, _LANES, highs)
+        simd.store(lanes, 2 * _LANES, slopes)
+        low, high, steepest = lanes[0, 0], lanes[1, 0], lanes[2, 0]
+        for k in range(1, _LANES):
+            low, high = min(low, lanes[0, k]), max(high, lanes[1, k])
+            steepest = max(steepest, lanes[2, k])
+        band = np.float32(RAIL_BAND) * (high - low)
+        cell, under, over = row[start:stop], low + band, high - band
+        counts = 0  # Both in one sum, which vectorises.
+        for k in range(len(cell)):
+            counts += (cell[k] <= under) + ((cell[k] >= over) << 16)
+        at_low, at_high = np.float32(counts & 0xFFFF), np.float32(counts >> 16)
+        out[0, c], out[1, c], out[2, c] = low, high, steepest
+        out[3, c], out[4, c] = (roots / chunks) ** 2 / chunk, floor / chunk
+        out[5, c], out[6, c] = at_low / len(cell), at_high / len(cell)
 
 
 @inline
@@ -126,21 +124,20 @@ def _dot(x: Floats, first: int, second: int, count: int) -> float:
 
 
 @kernel
-def _compare(values: Floats, time_s: NDArray[np.float64], out: Floats) -> None:
+def _compare(values: Floats, lead: int, time_s: NDArray[np.float64], out: Floats) -> None:
     kept = NEIGHBOURS + 1
     shapes, norms = np.empty(kept * _SHAPE_SIZE, np.float32), np.empty(kept)
-    for lead in range(values.shape[1]):
-        for b in range(len(values)):
-            at, here = (b * values.shape[1] + lead) * values.shape[2] + _SHAPE_FROM, b % kept * _SHAPE_SIZE
-            for k in range(0, _SHAPE_SIZE, _LANES):
-                slope = simd.load(values, at + k + 1, _LANES) - simd.load(values, at + k - 1, _LANES)
-                simd.store(shapes, here + k, slope)
-            norms[b % kept] = np.sqrt(_dot(shapes, here, here, _SHAPE_SIZE))
-            for other in range(max(b - NEIGHBOURS, 0), b):
-                norm = norms[b % kept] * norms[other % kept]
-                if norm > 0 and time_s[b] - time_s[other] <= NEIGHBOUR_S:
-                    alike = _dot(shapes, here, other % kept * _SHAPE_SIZE, _SHAPE_SIZE) / norm
-                    out[lead, b], out[lead, other] = max(out[lead, b], alike), max(out[lead, other], alike)
+    for b in range(len(values)):
+        at, here = (b * values.shape[1] + lead) * values.shape[2] + _SHAPE_FROM, b % kept * _SHAPE_SIZE
+        for k in range(0, _SHAPE_SIZE, _LANES):
+            slope = simd.load(values, at + k + 1, _LANES) - simd.load(values, at + k - 1, _LANES)
+            simd.store(shapes, here + k, slope)
+        norms[b % kept] = np.sqrt(_dot(shapes, here, here, _SHAPE_SIZE))
+        for other in range(max(b - NEIGHBOURS, 0), b):
+            norm = norms[b % kept] * norms[other % kept]
+            if norm > 0 and time_s[b] - time_s[other] <= NEIGHBOUR_S:
+                alike = _dot(shapes, here, other % kept * _SHAPE_SIZE, _SHAPE_SIZE) / norm
+                out[b], out[other] = max(out[b], alike), max(out[other], alike)
 
 
 @kernel
@@ -155,7 +152,7 @@ def _repeat(
         energy, fallen = _dot(slopes, 0, 0, count), False
         for shift in range(1, longest + 1):
             alike = _dot(slopes, 0, shift, count) / np.sqrt(energy * _dot(slopes, shift, shift, count))
-            if fallen and shift < shortest // 2 and alike > 0.5:
+            if fallen and shift < shortest // 2 and alike > _RINGING:
                 break
             if fallen and shift >= shortest and alike > out[s]:
                 out[s] = alike
