@@ -5,16 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from ecgx.analysis import statistics
+from ecgx.analysis.findings import Findings
 from ecgx.analysis.intervals import rr_intervals_ms
-from ecgx.analysis.result import Analysis, Findings
+from ecgx.analysis.result import Analysis
+from ecgx.analysis.schema import SUMMARY
+from ecgx.analysis.survey import Survey, survey
 from ecgx.beats import Source, as_source, detect_source
 from ecgx.errors import InputError
 from ecgx.formats import Record, read
 from ecgx.formats.limits import same_rate
+from ecgx.rhythm.episodes import find_episodes
+from ecgx.rhythm.rate import local_rate
+from ecgx.rhythm.series import Ints, Series, within
+from ecgx.rhythm.settings import Limits
 from ecgx.signals import check_fs
+from ecgx.waves.columns import ABSENT
 
-_MS_PER_MINUTE = 60_000.0
-_UNCLASSIFIED = "Q"
 _ARRAY_NAME = "array"
 
 
@@ -25,6 +32,10 @@ def analyze(
     backend: str | None = None,
     method: str = "default",
     axis: int = -1,
+    bradycardia_bpm: float = Limits.bradycardia_bpm,
+    tachycardia_bpm: float = Limits.tachycardia_bpm,
+    min_episode_s: float = Limits.min_episode_s,
+    pause_s: float = Limits.pause_s,
 ) -> Analysis:
     """Analyse one recording, with its leads fused.
 
@@ -41,6 +52,12 @@ def analyze(
         The beat detector.
     axis : int
         An array's time axis.
+    bradycardia_bpm, tachycardia_bpm : float
+        The heart rates below and above which an episode starts.
+    min_episode_s : float
+        The shortest bradycardia or tachycardia.
+    pause_s : float
+        The shortest interval between beats that is a pause.
 
     Returns
     -------
@@ -54,18 +71,21 @@ def analyze(
     >>> len(result.beats), result.summary["hr_mean_bpm"]
     (20, 60.0)
     """
+    limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
     if isinstance(source, str | os.PathLike):
         source = read(source, fs=fs)
     if isinstance(source, Record):
         if fs is not None and not same_rate(check_fs(fs), source.fs):
             raise InputError(f"{source.path}: fs is {fs:.10g} Hz, but the record is at {source.fs:.10g} Hz")
-        return Analysis(examine(source, source.name, backend=backend, method=method))
+        return Analysis(examine(source, source.name, backend=backend, method=method, limits=limits))
     if fs is None:
         raise InputError("an array does not say its sampling rate: pass fs, in Hz")
-    return Analysis(examine(as_source(source, fs, axis), _ARRAY_NAME, backend=backend, method=method))
+    return Analysis(
+        examine(as_source(source, fs, axis), _ARRAY_NAME, backend=backend, method=method, limits=limits)
+    )
 
 
-def examine(source: Source, name: str, *, backend: str | None, method: str) -> Findings:
+def examine(source: Source, name: str, *, backend: str | None, method: str, limits: Limits) -> Findings:
     """Run every stage on a recording, whose rows carry `name`."""
     record = source if isinstance(source, Record) else None
     try:
@@ -73,35 +93,43 @@ def examine(source: Source, name: str, *, backend: str | None, method: str) -> F
     except InputError as error:
         raise InputError(f"{record.path if record else name}: {error}") from None
     found = detect_source(source, method=method, backend=backend)
-    samples, gaps = found.beats, found.gaps
-    rr = rr_intervals_ms(samples, gaps, fs)
-    measured = rr[~np.isnan(rr)]
-    beats = {
-        "record": name,
-        "sample": samples,
-        "time_s": samples / fs,
-        "rr_ms": rr,
-        "hr_bpm": _MS_PER_MINUTE / rr,
-        "label": np.full(len(samples), _UNCLASSIFIED),
+    surveyed = survey(source, found, backend)
+    if record and not record.calibrated:
+        surveyed.waves.amplitudes[:] = np.nan
+    findings = interpret(found.beats, surveyed, fs, source.n_samples, limits)
+    findings.summary.update(
+        record=name,
+        source=str(record.path) if record else None,
+        message="; ".join(record.warnings) if record and record.warnings else None,
+        leads="|".join(source.leads),
+        start_time=record.start_time.isoformat() if record and record.start_time else None,
+    )
+    return findings
+
+
+def interpret(samples: Ints, surveyed: Survey, fs: float, length: int, limits: Limits) -> Findings:
+    """The stages that need no signal. They correct the labels and waves of `surveyed` in place."""
+    labels, waves, p_likeness, unusable = surveyed
+    hidden = within(samples, unusable)
+    labels[hidden], waves.points[hidden], waves.amplitudes[hidden] = b"Q", ABSENT, np.nan
+    rr_ms = rr_intervals_ms(samples, unusable, fs)
+    series = Series(samples / fs, rr_ms / 1000, labels, length / fs)
+    rate = local_rate(series.rr_s)
+    episodes = find_episodes(series, rate, p_likeness, unusable / fs, limits)
+
+    # In AF there is no P wave, and no beat is premature.
+    in_af = within(series.time_s, episodes["af"].seconds)
+    labels[in_af & (labels == b"S")] = b"N"
+    waves.drop_p(in_af | (labels == b"V"))
+
+    usable_s = float(length - np.diff(unusable).sum()) / fs
+    summary: dict[str, Any] = {
+        **dict.fromkeys(SUMMARY.names),
+        **{"status": "ok", "fs": fs, "duration_s": series.duration_s, "usable_s": usable_s},
+        **statistics.rate_figures(rr_ms, rate, limits),
+        **statistics.beat_counts(labels, hidden),
+        **statistics.burdens(episodes, series.duration_s, usable_s),
+        **statistics.variability(series, episodes["af"].seconds, limits.pause_s),
+        **statistics.median_intervals(waves, labels, rr_ms, fs),
     }
-    episodes = {
-        "record": name,
-        "kind": np.full(len(gaps), "unusable"),
-        "start_s": gaps[:, 0] / fs,
-        "end_s": gaps[:, 1] / fs,
-        "hr_bpm": np.full(len(gaps), np.nan),
-    }
-    summary = {
-        "record": name,
-        "source": str(record.path) if record else None,
-        "status": "ok",
-        "message": "; ".join(record.warnings) if record and record.warnings else None,
-        "fs": fs,
-        "leads": "|".join(source.leads),
-        "duration_s": source.n_samples / fs,
-        "beats": len(samples),
-        "hr_mean_bpm": float(_MS_PER_MINUTE / measured.mean()) if len(measured) else None,
-        "usable_s": float(source.n_samples - np.diff(gaps).sum()) / fs,
-        "start_time": record.start_time.isoformat() if record and record.start_time else None,
-    }
-    return Findings(beats, episodes, summary)
+    return Findings(samples, rr_ms, labels, waves, episodes, summary)

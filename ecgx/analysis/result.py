@@ -1,23 +1,14 @@
 """What `analyze` returns."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ecgx.analysis.schema import BEATS, EPISODES
-from ecgx.analysis.tables import Columns, to_frame, to_table
+from ecgx.analysis.findings import Findings
+from ecgx.analysis.schema import BEATS, EPISODES, TREND
+from ecgx.analysis.tables import to_frame, to_table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """One recording's results, in the columns that `ecgx.analysis.schema` declares."""
-
-    beats: Columns
-    episodes: Columns
-    summary: dict[str, Any]
 
 
 class Analysis:
@@ -29,6 +20,8 @@ class Analysis:
         A row per beat, in order of time.
     episodes : pandas.DataFrame
         A row per episode, in order of time.
+    trend : pandas.DataFrame
+        The mean heart rate of each minute.
     summary : dict
         The columns of ``summary.csv``. A value that cannot be measured is None.
     """
@@ -39,11 +32,15 @@ class Analysis:
 
     @cached_property
     def beats(self) -> "pd.DataFrame":
-        return to_frame(to_table(self._findings.beats, BEATS))
+        return to_frame(to_table(self._findings.beat_columns(), BEATS))
 
     @cached_property
     def episodes(self) -> "pd.DataFrame":
-        return to_frame(to_table(self._findings.episodes, EPISODES))
+        return to_frame(to_table(self._findings.episode_columns(), EPISODES))
+
+    @cached_property
+    def trend(self) -> "pd.DataFrame":
+        return to_frame(to_table(self._findings.trend_columns(), TREND))
 
     def __repr__(self) -> str:
         return "<Analysis of {record!r}: {beats} beats in {duration_s:g} s>".format(**self._findings.summary)

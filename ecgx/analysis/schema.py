@@ -6,6 +6,9 @@ its name, type or meaning.
 
 import pyarrow as pa
 
+from ecgx.rhythm.episodes import KINDS
+from ecgx.waves.columns import AMPLITUDES, INTERVALS, POINTS
+
 BEATS = pa.schema(
     [
         pa.field("record", pa.string(), nullable=False),
@@ -14,6 +17,8 @@ BEATS = pa.schema(
         pa.field("rr_ms", pa.float64()),
         pa.field("hr_bpm", pa.float64()),
         pa.field("label", pa.string(), nullable=False),
+        *(pa.field(name, pa.int64()) for name in POINTS),
+        *(pa.field(name, pa.float64()) for name in (*INTERVALS, "qtc_ms", *AMPLITUDES)),
     ]
 )
 
@@ -26,6 +31,8 @@ EPISODES = pa.schema(
         pa.field("hr_bpm", pa.float64()),
     ]
 )
+
+TREND = pa.schema([field for field in EPISODES if field.name != "kind"])
 
 SUMMARY = pa.schema(
     [
@@ -40,5 +47,16 @@ SUMMARY = pa.schema(
         pa.field("hr_mean_bpm", pa.float64()),
         pa.field("usable_s", pa.float64()),
         pa.field("start_time", pa.string()),
+        pa.field("hr_min_bpm", pa.float64()),
+        pa.field("hr_max_bpm", pa.float64()),
+        pa.field("rate_class", pa.string()),
+        *(pa.field(f"beats_{label}", pa.int64()) for label in ("n", "s", "v", "q", "unusable")),
+        *(pa.field(f"{kind}_episodes", pa.int64()) for kind in KINDS),
+        *(pa.field(f"{kind}_burden_pct", pa.float64()) for kind in KINDS),
+        pa.field("longest_pause_s", pa.float64()),
+        pa.field("sdnn_ms", pa.float64()),
+        pa.field("rmssd_ms", pa.float64()),
+        pa.field("pnn50_pct", pa.float64()),
+        *(pa.field(f"{name}_median_ms", pa.float64()) for name in ("pr", "qrs", "qt", "qtc")),
     ]
 )

@@ -29,18 +29,23 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
     """A DataFrame whose types follow from the schema alone: integers that may be null are ``Int64``."""
     import pandas as pd
 
-    frame = table.to_pandas()
-    for field in table.schema:
+    def column(field: pa.Field, values: pa.ChunkedArray) -> Any:
         if field.nullable and field.type == pa.int64():
-            frame[field.name] = pd.Int64Dtype().__from_arrow__(table[field.name])
-    return frame
+            return pd.Int64Dtype().__from_arrow__(values)
+        if pa.types.is_floating(field.type) or field.type == pa.int64():
+            return np.require(values.to_numpy(), requirements="W")
+        return values.to_pandas().array
+
+    pairs = zip(table.schema, table.columns, strict=True)
+    return pd.DataFrame({field.name: column(field, values) for field, values in pairs}, copy=False)
 
 
 def _numbers(values: np.ndarray, field: pa.Field) -> pa.Array:
-    present = ~np.isnan(values)
+    missing = np.isnan(values)
     kind = "i" if pa.types.is_integer(field.type) else "f"
-    data = np.where(present, values, 0).astype(f"{kind}{field.type.byte_width}", copy=False)
-    valid = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+    with np.errstate(invalid="ignore"):  # What lies under a null does not matter.
+        data = np.ascontiguousarray(values, f"{kind}{field.type.byte_width}")
+    valid = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
     return pa.Array.from_buffers(field.type, len(data), [valid, pa.py_buffer(data)])
 
 
@@ -50,7 +55,8 @@ def _texts(values: str | np.ndarray, rows: int) -> pa.Array:
         data, sizes = text * rows, np.full(rows, len(text))
     else:
         # Labels and kinds are ASCII, so each character's code is its byte; zeros pad the shorter ones.
-        codes = np.ascontiguousarray(values).view(np.uint32).reshape(rows, values.itemsize // 4)
+        code = np.dtype(np.uint8 if values.dtype.kind == "S" else np.uint32)
+        codes = np.ascontiguousarray(values).view(code).reshape(rows, values.itemsize // code.itemsize)
         data, sizes = codes[codes > 0].astype(np.uint8).tobytes(), np.count_nonzero(codes, axis=1)
     offsets = np.concatenate([[0], sizes.cumsum()]).astype(np.int32)
     return pa.Array.from_buffers(pa.string(), rows, [None, pa.py_buffer(offsets), pa.py_buffer(data)])

@@ -9,7 +9,6 @@ import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +71,7 @@ class Folder:
         self._run: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "ecgx_version": __version__,
-            "settings": json.loads(json.dumps(asdict(settings))),
+            "settings": json.loads(json.dumps(settings.stored())),
         }
         self._entries = self._read_entries()
         earlier = layout.read_run() if layout.run.exists() else None
@@ -161,6 +160,10 @@ class Folder:
         if earlier is None:
             raise InputError(f"{self.layout.run}: missing, so the settings are unknown: {_WHAT_TO_DO}")
         was, now = ({"ecgx": run["ecgx_version"], **run.get("settings", {})} for run in (earlier, self._run))
+        if now.keys() - was.keys():
+            raise InputError(
+                f"{self.layout.root}: holds results of an earlier ecgx, with fewer columns: {_WHAT_TO_DO}"
+            )
         changes = [f"{key} was {was.get(key)!r}, now {now[key]!r}" for key in now if was.get(key) != now[key]]
         if changes:
             raise InputError(

@@ -1,21 +1,25 @@
 """A worker's job: one input, from its files to staged outputs. A job and its outcome both pickle."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ecgx.analysis.pipeline import examine
 from ecgx.analysis.schema import BEATS, EPISODES
-from ecgx.analysis.tables import to_table
+from ecgx.analysis.tables import Columns, to_table
+from ecgx.archive.annotations import encode_findings
 from ecgx.archive.fingerprint import take_fingerprint
 from ecgx.archive.journal import Entry
 from ecgx.archive.layout import OUTPUTS, Layout
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row
 from ecgx.errors import EcgxError
-from ecgx.formats import encode_annotations, read
+from ecgx.formats import read
+from ecgx.waves.columns import AMPLITUDES
 
 _MOST_CHARACTERS = 8192  # In a cell: a hostile header must not outgrow what CSV readers accept.
 
@@ -46,16 +50,16 @@ def do_job(job: Job) -> Outcome:
     try:
         record = read(source, fs=settings.fs, leads=settings.leads)
         fingerprint = take_fingerprint(source, record.files)  # First, so that a change from now on shows.
-        found = examine(record, name, backend=settings.backend, method=settings.method)
-        tables = {"beats": to_table(found.beats, BEATS), "episodes": to_table(found.episodes, EPISODES)}
-        annotations = encode_annotations(found.beats["sample"], found.beats["label"], record.fs)
+        found = examine(
+            record, name, backend=settings.backend, method=settings.method, limits=settings.limits
+        )
+        annotations = encode_findings(found)
     except Exception as error:
         return failure(job, error)
     staged = {kind: job.layout.new_staged() for kind in OUTPUTS}
     staged["annotations"].write_bytes(annotations)
-    for kind, table in tables.items():
-        with staged[kind].open("wb") as file:
-            pq.write_table(table, file)
+    _write_table(staged["beats"], found.beat_groups(), BEATS)
+    _write_table(staged["episodes"], [found.episode_columns()], EPISODES)
     sizes = {kind: path.stat().st_size for kind, path in staged.items()}
     return Outcome(Entry(name, job.entry.source, _storable(found.summary), fingerprint, sizes), staged)
 
@@ -66,6 +70,18 @@ def failure(job: Job, error: Exception) -> Outcome:
     message = str(error) if isinstance(error, EcgxError) else f"{source}: {type(error).__name__}: {error}"
     row = {"record": name, "source": source, "status": "failed", "message": " ".join(message.splitlines())}
     return Outcome(Entry(name, source, _storable(row)))
+
+
+def _write_table(path: Path, groups: Iterable[Columns], schema: pa.Schema) -> None:
+    """Sample numbers rise, so their differences are small; times and amplitudes hardly ever repeat."""
+    rising = {field.name: "DELTA_BINARY_PACKED" for field in schema if field.type == pa.int64()}
+    repeating = [name for name in schema.names if name not in (*rising, "time_s", "qtc_ms", *AMPLITUDES)]
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(file, schema, use_dictionary=repeating, column_encoding=rising) as writer,
+    ):
+        for columns in groups:
+            writer.write_table(to_table(columns, schema))
 
 
 def _still_holds(entry: Entry, layout: Layout) -> bool:

@@ -18,6 +18,7 @@ from ecgx.errors import InputError
 from ecgx.formats import find_records
 from ecgx.formats.channels import Leads
 from ecgx.formats.files import PathLike, as_path
+from ecgx.rhythm.settings import Limits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +45,10 @@ def analyze_archive(
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    bradycardia_bpm: float = Limits.bradycardia_bpm,
+    tachycardia_bpm: float = Limits.tachycardia_bpm,
+    min_episode_s: float = Limits.min_episode_s,
+    pause_s: float = Limits.pause_s,
 ) -> "pd.DataFrame":
     """Analyse recordings into a results folder, as ``ecgx analyze`` does.
 
@@ -72,6 +77,8 @@ def analyze_archive(
         Whether to remove the results that ecgx wrote in `out`, and start afresh.
     progress : bool
         Whether to draw a progress bar where standard error is a terminal.
+    bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s : float
+        The limits of episodes, as for `analyze`.
 
     Returns
     -------
@@ -95,7 +102,8 @@ def analyze_archive(
     >>> summary[["record", "status", "beats"]].values.tolist()
     [['a', 'ok', 20]]
     """
-    settings = Settings.checked(backend=backend, method=method, leads=leads, fs=fs)
+    limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
+    settings = Settings.checked(backend=backend, method=method, leads=leads, fs=fs, limits=limits)
     run = run_archive(
         paths, out, settings, devices=devices, workers=workers, overwrite=overwrite, progress=progress
     )

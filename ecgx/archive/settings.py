@@ -1,13 +1,15 @@
 """The settings that decide an archive's results."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Integral
+from typing import Any
 
 from ecgx.backends import get_backend
 from ecgx.beats import check_method
 from ecgx.errors import InputError, InputTypeError
 from ecgx.formats.channels import Leads
+from ecgx.rhythm.settings import Limits
 from ecgx.signals import check_fs
 
 
@@ -19,9 +21,12 @@ class Settings:
     method: str
     leads: tuple[str | int, ...] | None
     fs: float | None
+    limits: Limits
 
     @classmethod
-    def checked(cls, *, backend: str | None, method: str, leads: Leads, fs: float | None) -> "Settings":
+    def checked(
+        cls, *, backend: str | None, method: str, leads: Leads, fs: float | None, limits: Limits | None = None
+    ) -> "Settings":
         """Refuse now what would fail on every record, and spell equal settings alike."""
         check_method(method)
         return cls(
@@ -29,7 +34,14 @@ class Settings:
             method=method,
             leads=None if leads is None else _leads(leads),
             fs=None if fs is None else check_fs(fs),
+            limits=limits or Limits(),
         )
+
+    def stored(self) -> dict[str, Any]:
+        """Each setting under the name of its keyword."""
+        settings = asdict(self)
+        limits: dict[str, Any] = settings.pop("limits")
+        return settings | limits
 
 
 def _leads(leads: str | int | Iterable[str | int]) -> tuple[str | int, ...]:

@@ -6,6 +6,7 @@ import typer
 
 from ecgx.cli.common import METHOD_NAMES_HELP, SOME_FAILED, counted, say, split_names
 from ecgx.errors import InputError
+from ecgx.rhythm.settings import Limits
 
 _MOST_LISTED = 20  # A screenful; summary.csv has them all.
 
@@ -39,12 +40,25 @@ def analyze(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Remove the results that ecgx wrote in DIR, and start afresh.")
     ] = False,
+    bradycardia_bpm: Annotated[
+        float, typer.Option(metavar="BPM", help="A slower rate is bradycardia.")
+    ] = Limits.bradycardia_bpm,
+    tachycardia_bpm: Annotated[
+        float, typer.Option(metavar="BPM", help="A faster rate is tachycardia.")
+    ] = Limits.tachycardia_bpm,
+    min_episode_s: Annotated[
+        float, typer.Option(metavar="S", help="The shortest bradycardia or tachycardia.")
+    ] = Limits.min_episode_s,
+    pause_s: Annotated[float, typer.Option(metavar="S", help="The shortest pause.")] = Limits.pause_s,
 ) -> None:
-    """Find every beat of the recordings. Run it again to do only what is missing or changed."""
+    """Find the beats, waves and episodes of recordings. A second run does only what is missing or changed."""
     from ecgx.archive.run import run_archive
     from ecgx.archive.settings import Settings
 
-    settings = Settings.checked(backend=backend, method=method, leads=split_names(leads), fs=fs)
+    limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
+    settings = Settings.checked(
+        backend=backend, method=method, leads=split_names(leads), fs=fs, limits=limits
+    )
     run = run_archive(
         paths, out, settings, devices=_numbers(devices), workers=workers, overwrite=overwrite, progress=True
     )

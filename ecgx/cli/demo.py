@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgx.cli.score_output import print_table
+from ecgx.cli.score_output import print_columns, print_table
 from ecgx.cli.score_rows import Row
 from ecgx.errors import EcgxError, InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ecgx.simulation import Simulation
 
 _DURATION_S = 1800.0  # long enough for several kinds of episode
@@ -54,18 +56,43 @@ def demo(
     summary = analyze_archive([folder / f"{name}.hea" for name in holters], out, overwrite=True)
     if messages := summary["message"][summary["status"] != "ok"].tolist():
         raise EcgxError(f"the demo's records could not be analysed: {messages[0]}")
-    beats = load_results(out).beats
+    results = load_results(out)
+    beats = results.beats
     rows = []
     for name, holter in holters.items():
         found = beats["sample"][beats["record"] == name]
         rows.append(Row(name, "ok", score_beats(holter.beats["sample"], found, holter.fs)))
     typer.echo(f"Found {len(beats):,} beats. Against the truth:\n")
     print_table(rows)
+    typer.echo("\nEpisodes, with Se and +P by duration:\n")
+    _print_episodes(holters, results.episodes)
     typer.echo(
         f"\nThe results are in {out}: start with {out / 'summary.csv'}\n"
         f"Score them again:   ecgx score {shlex.quote(str(folder))}\n"
         "Analyse your own:   ecgx analyze PATH --out results"
     )
+
+
+def _print_episodes(holters: dict[str, "Simulation"], episodes: "pd.DataFrame") -> None:
+    """The truth counts bradycardia and tachycardia in sinus rhythm alone, so AF is left out of theirs."""
+    from ecgx.rhythm.episodes import KINDS, RATE_KINDS
+    from ecgx.scoring.episodes import DurationScore, score_episodes
+
+    def spans(table: "pd.DataFrame", kind: str) -> "pd.DataFrame":
+        return table.loc[table["kind"] == kind, ["start_s", "end_s"]]
+
+    lines = [["kind", "true s", "found s", "Se %", "+P %"]]
+    for kind in KINDS:
+        score = DurationScore()
+        for name, holter in holters.items():
+            true, found = spans(holter.episodes, kind), spans(episodes[episodes["record"] == name], kind)
+            exclude = spans(holter.episodes, "af") if kind in RATE_KINDS else ()
+            score += score_episodes(true, found, _DURATION_S, exclude=exclude)
+        seconds = (score.tp_s + score.fn_s, score.tp_s + score.fp_s)
+        if any(seconds):
+            shares = [f"{100 * score.tp_s / whole:.1f}" if whole else "-" for whole in seconds]
+            lines.append([kind, *(f"{whole:.0f}" for whole in seconds), *shares])
+    print_columns(lines, left=1)
 
 
 def _foreign_file(out: Path) -> Path | None:
@@ -94,7 +121,7 @@ def _foreign_file(out: Path) -> Path | None:
 
 
 def _write_record(folder: Path, name: str, holter: "Simulation") -> None:
-    """Write the signal as WFDB, and its true beats as the .atr beside it."""
+    """Write the signal as WFDB, and its true beats and AF as the .atr beside it."""
     import numpy as np
     import wfdb
 
@@ -113,5 +140,13 @@ def _write_record(folder: Path, name: str, holter: "Simulation") -> None:
         comments=[_SIGNATURE],
         write_dir=str(folder),
     )
-    marks = encode_annotations(holter.beats["sample"], holter.beats["label"], holter.fs)
+    af_s = holter.episodes.loc[holter.episodes["kind"] == "af", ["start_s", "end_s"]].to_numpy()
+    changes = np.rint(np.append(0, af_s) * holter.fs).astype(np.int64)
+    columns = (
+        np.append(changes, holter.beats["sample"]),
+        np.array(["+"] * len(changes) + holter.beats["label"].tolist()),
+        np.array(["(N"] + ["(AFIB", "(N"] * len(af_s) + [""] * len(holter.beats)),
+    )
+    sample, symbol, aux = (column[columns[0].argsort(kind="stable")] for column in columns)
+    marks = encode_annotations(sample, symbol, holter.fs, aux)
     (folder / f"{name}.atr").write_bytes(marks)

@@ -61,7 +61,8 @@ def score_episodes(
     lists = [_checked(spans) for spans in (reference, found, exclude)]
     edges = np.unique(np.concatenate([[0, duration_s], *(s.ravel() for s in lists)]).clip(0, duration_s))
     true, said, ignored = (
-        np.sort(s[:, 0]).searchsorted(edges[:-1], "right") > np.sort(s[:, 1]).searchsorted(edges[:-1], "right")
+        np.sort(s[:, 0]).searchsorted(edges[:-1], "right")
+        > np.sort(s[:, 1]).searchsorted(edges[:-1], "right")
         for s in lists
     )
     seconds = np.diff(edges) * ~ignored

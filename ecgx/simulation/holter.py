@@ -39,7 +39,7 @@ class Simulation:
         share: ``r_peak`` is the main deflection, whichever way it points in a lead.
     episodes : DataFrame
         ``record``, ``kind``, ``start_s``, ``end_s`` and ``hr_bpm``. The kinds are bradycardia and tachycardia
-        (sinus rhythm under 60 and over 100 a minute), pause (3 s or more), af and ventricular_run.
+        (sinus rhythm under 60 and over 100 a minute), pause (2 s or more), af and ventricular_run.
     """
 
     signal: np.ndarray = field(repr=False)

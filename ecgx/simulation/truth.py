@@ -7,7 +7,7 @@ from ecgx.simulation.dipole import Wave
 from ecgx.simulation.timing import Rhythm
 
 _BRADYCARDIA_BPM, _TACHYCARDIA_BPM = 60.0, 100.0  # the usual adult limits
-_PAUSE_S = 3.0  # an interval this long is a pause, whatever caused it
+_PAUSE_S = 2.0  # an interval this long is a pause, whatever caused it
 _RUN_BEATS = 3
 _RECORD = "simulated"  # so that the tables join and compare like those of an analysis
 

@@ -23,12 +23,15 @@ def header(tmp_path):
 def test_a_steady_rhythm():
     result = ecgx.analyze(pulses(20), FS)
     beats = result.beats
-    assert list(beats) == ["record", "sample", "time_s", "rr_ms", "hr_bpm", "label"]
+    assert " ".join(beats) == (
+        "record sample time_s rr_ms hr_bpm label p_on p_peak p_off qrs_on q_peak r_peak s_peak qrs_off t_on "
+        "t_peak t_off p_ms pr_ms qrs_ms t_ms qt_ms qtc_ms p_mv r_mv t_mv st_mv qrs_area_mv_ms"
+    )
     assert beats["sample"].tolist() == list(range(100, 5000, 200))
     np.testing.assert_allclose(beats.time_s, 0.4 + 0.8 * np.arange(25))
     np.testing.assert_array_equal(beats.rr_ms, [np.nan] + [800] * 24)
     np.testing.assert_array_equal(beats.hr_bpm, [np.nan] + [75] * 24)
-    assert set(beats.label) == {"Q"}
+    assert set(beats.label) == {"N"}
     assert result.episodes.empty
     assert list(result.summary) == SUMMARY.names
     assert [result.summary[key] for key in ("duration_s", "usable_s", "beats", "hr_mean_bpm")] == [

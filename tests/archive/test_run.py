@@ -22,7 +22,16 @@ def test_the_folder_is_read_by_ecgx_pandas_and_wfdb(archive, out, snapshot):
     assert set(snapshot(out)) == {"run.json", "summary.csv", *files}
     results = ecgx.load_results(out)
     assert results.run == json.loads((out / "run.json").read_text())
-    assert results.run["settings"] == {"backend": "numba", "method": "default", "leads": None, "fs": None}
+    assert results.run["settings"] == {
+        "backend": "numba",
+        "method": "default",
+        "leads": None,
+        "fs": None,
+        "bradycardia_bpm": 60,
+        "tachycardia_bpm": 100,
+        "min_episode_s": 10,
+        "pause_s": 2,
+    }
     pd.testing.assert_frame_equal(results.summary, summary)
     pd.testing.assert_frame_equal(results.beats, pd.read_parquet(out / "beats"))
     pd.testing.assert_frame_equal(results.episodes, pd.read_parquet(out / "episodes"))
@@ -30,7 +39,8 @@ def test_the_folder_is_read_by_ecgx_pandas_and_wfdb(archive, out, snapshot):
     pd.testing.assert_frame_equal(results.beats[:10], alone.beats)
     assert read_summary(out / "summary.csv")[0] == alone.summary
     marks = wfdb.rdann(str(out / "annotations" / "007"), "ecgx")
-    assert (marks.sample.tolist(), marks.symbol, marks.fs) == (list(range(100, 2000, 200)), ["Q"] * 10, 250)
+    assert marks.sample.tolist() == [0, *range(100, 2000, 200)]
+    assert (marks.symbol, marks.aux_note[0], marks.fs) == (["+"] + ["N"] * 10, "(N", 250)
 
 
 def test_the_number_of_workers_changes_nothing(archive, tmp_path, snapshot):
@@ -75,7 +85,9 @@ def test_awkward_names_all_reach_the_tables(tmp_path, out, write_record):
     counts = summary.set_index("record").beats.to_dict()
     assert pd.read_parquet(out / "beats").record.value_counts().to_dict() == counts
     assert ecgx.load_results(out).beats.record.value_counts().to_dict() == counts
-    assert {name: len(wfdb.rdann(f"{out}/annotations/{name}", "ecgx").sample) for name in counts} == counts
+    assert {
+        name: wfdb.rdann(f"{out}/annotations/{name}", "ecgx").symbol.count("N") for name in counts
+    } == counts
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@a", "\t=1", " =1", "\r=1", "'quoted"])

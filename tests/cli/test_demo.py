@@ -24,8 +24,9 @@ def test_the_records_are_the_simulation_and_its_truth(finished):
     name = str(finished / "records" / "demo-1")
     np.testing.assert_allclose(wfdb.rdrecord(name).p_signal.T, holter.signal, atol=0.000501)
     marks = wfdb.rdann(name, "atr")
-    assert marks.sample.tolist() == holter.beats["sample"].tolist()
-    assert marks.symbol == holter.beats["label"].tolist()
+    beats = [mark for mark in zip(marks.sample, marks.symbol, strict=True) if mark[1] != "+"]
+    assert beats == list(zip(holter.beats["sample"], holter.beats["label"], strict=True))
+    assert marks.aux_note.count("(AFIB") == (holter.episodes["kind"] == "af").sum() > 0
 
 
 def test_a_second_run_prints_the_score_of_its_results_and_keeps_other_files(finished, tmp_path, capsys):
@@ -38,9 +39,12 @@ def test_a_second_run_prints_the_score_of_its_results_and_keeps_other_files(fini
 
     results = ecgx.load_results(out)
     assert results.summary["status"].tolist() == ["ok"] * 4
-    total = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("total")).split()
-    true, tp, fp = map(int, total[1:4])
-    assert true == sum(len(wfdb.rdann(str(p.with_suffix("")), "atr").sample) for p in out.rglob("*.atr"))
+    lines = {words[0]: words[1:] for words in map(str.split, capsys.readouterr().out.splitlines()) if words}
+    for kind in ("bradycardia", "tachycardia", "pause", "af", "ventricular_run"):
+        assert min(map(float, lines[kind][2:])) > 85, kind
+    true, tp, fp = map(int, lines["total"][:3])
+    symbols = [s for p in out.rglob("*.atr") for s in wfdb.rdann(str(p.with_suffix("")), "atr").symbol]
+    assert true == len(symbols) - symbols.count("+")
     assert tp + fp == len(results.beats)
     assert 2 * tp / (true + tp + fp) > 0.995
 

@@ -113,7 +113,7 @@ def test_each_episode_is_what_its_beats_show(hour):
         assert {
             "bradycardia": episode.hr_bpm < 60,
             "tachycardia": episode.hr_bpm > 100,
-            "pause": len(rr) == 1 and rr[0] >= 3,
+            "pause": len(rr) == 1 and rr[0] >= 2,
             "af": rr.std() / rr.mean() > 0.15 and beats["p_peak"].isna().all(),
             "ventricular_run": len(rr) >= 2 and (beats["label"] == "V").all(),
         }[episode.kind]

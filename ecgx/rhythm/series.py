@@ -1,0 +1,76 @@
+"""A recording's beats as a series of intervals, and runs and windows along it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+EDGE_INTERVALS = 1.5  # A first or last beat this near the recording's end leaves no room for a change.
+
+
+class Series(NamedTuple):
+    """Interval k ends at beat k. A span is a row of (first beat, last beat)."""
+
+    time_s: Floats
+    rr_s: Floats  # NaN for the first beat, and where an unusable stretch intrudes.
+    labels: np.ndarray  # "S1"
+    duration_s: float
+
+    def rate_bpm(self, spans: Ints) -> Floats:
+        return 60 * (spans[:, 1] - spans[:, 0]) / (self.time_s[spans[:, 1]] - self.time_s[spans[:, 0]])
+
+    def seconds(self, spans: Ints, unusable: Floats) -> Floats:
+        """The spans' times. One that holds the first or last beat reaches the end of the recording."""
+        seconds = self.time_s[spans]
+        if len(spans):
+            slack = EDGE_INTERVALS * 60 / self.rate_bpm(spans[[0, -1]])
+            (start, end), (first, last) = seconds.flat[[0, -1]], spans.flat[[0, -1]]
+            if first == 0 and start < slack[0] and not (unusable[:1, 0] < start).any():
+                seconds[0, 0] = 0
+            near_end = last == len(self.time_s) - 1 and self.duration_s - end < slack[1]
+            if near_end and not (unusable[-1:, 1] > end).any():
+                seconds[-1, 1] = self.duration_s
+        return seconds
+
+    def holes_s(self, spans: Ints) -> Floats:
+        """The time from each span to the next; infinite if part of it is unusable."""
+        holes = between(spans)
+        return np.where(any_in(np.isnan(self.rr_s), holes), np.inf, np.diff(self.time_s[holes])[:, 0])
+
+
+def spans_of(intervals: Mask) -> Ints:
+    """The span of each run of marked intervals. Interval 0, which has no start, must not be marked."""
+    padded = np.concatenate([intervals, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def between(spans: Ints) -> Ints:
+    return spans.ravel()[1:-1].reshape(-1, 2)
+
+
+def any_in(intervals: Mask, spans: Ints) -> Mask:
+    """Whether each span holds a marked interval."""
+    return np.diff(np.flatnonzero(intervals).searchsorted(spans, "right"))[:, 0] > 0
+
+
+def joined(spans: Ints, close: Mask) -> Ints:
+    """The spans, with those holes between them closed that `close` marks."""
+    return np.concatenate([spans[:1, 0], between(spans)[~close].ravel(), spans[-1:, 1]]).reshape(-1, 2)
+
+
+def within(times: np.ndarray, spans: np.ndarray) -> Mask:
+    """Whether each time lies in one of the sorted, disjoint rows of [start, end)."""
+    edges = np.concatenate([[0], times.searchsorted(spans.ravel()), [len(times)]])
+    return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
+
+
+def window_sums(values: np.ndarray, reach: int) -> Floats:
+    """The sum over each place and `reach` to either side."""
+    sums = np.zeros(len(values) + 2 * reach + 1)
+    sums[reach + 1 : -reach] = values
+    np.cumsum(sums, out=sums)
+    return sums[2 * reach + 1 :] - sums[: len(values)]
