@@ -1,15 +1,21 @@
-"""`ecgx score`: find the beats of annotated records and count the errors."""
+"""`ecgx score`: analyse annotated records and count the errors."""
 
 from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 from ecgx.cli.common import METHOD_NAMES_HELP, SOME_FAILED, split_leads, split_names
+from ecgx.cli.score_findings import AF, LABELS, WAVES, has_wave_marks, score_findings
+from ecgx.cli.score_findings_output import print_findings, say_findings_messages
 from ecgx.cli.score_output import print_scores, say_messages
-from ecgx.cli.score_rows import Plan, choose_variants, score_record
+from ecgx.cli.score_rows import PARTIAL_ANNOTATOR, Plan, choose_variants, score_record
 from ecgx.errors import InputError
+
+_ANNOTATOR = "atr"
+_Result = TypeVar("_Result")
 
 
 def _list_methods(asked: bool) -> None:
@@ -27,7 +33,21 @@ def score(
         list[Path],
         typer.Argument(metavar="PATH...", help="Files, folders (searched recursively) or record names."),
     ],
-    annotator: Annotated[str, typer.Option(help="The extension of the reference annotations.")] = "atr",
+    annotator: Annotated[str, typer.Option(help="The extension of the reference annotations.")] = _ANNOTATOR,
+    waves: Annotated[
+        bool, typer.Option("--waves", help="Score the onsets, peaks and offsets of P, QRS and T.")
+    ] = False,
+    labels: Annotated[
+        bool, typer.Option("--labels", help="Score ventricular and supraventricular labels.")
+    ] = False,
+    af: Annotated[bool, typer.Option("--af", help="Score atrial fibrillation by duration.")] = False,
+    wave_annotator: Annotated[
+        str | None,
+        typer.Option(
+            help="The extension of wave marks that cover some beats only. It implies --waves.",
+            show_default=f"a file per lead, or else {PARTIAL_ANNOTATOR}",
+        ),
+    ] = None,
     leads: Annotated[
         str | None,
         typer.Option(help="Leads to fuse, by name or index from 0, such as MLII,V1 or 0. Default: all ECG."),
@@ -50,7 +70,7 @@ def score(
         ),
     ] = None,
     per_record: Annotated[
-        bool, typer.Option("--per-record", help="In a comparison, show each record as well as the totals.")
+        bool, typer.Option("--per-record", help="Show each record where only totals are shown.")
     ] = False,
     ec57: Annotated[bool, typer.Option("--ec57", help="Count from 5:00 on, as ANSI/AAMI EC57 does.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with rates as fractions.")] = False,
@@ -63,8 +83,8 @@ def score(
     """Find beats and score them against the reference annotations beside the records.
 
     Beats match one to one within 150 ms. Ventricular flutter is left out, and the total pools the counts.
+    --waves, --labels and --af score those instead. Records that have only wave marks need no flag.
     """
-    from ecgx.archive.progress import progress_bar
     from ecgx.backends import get_backend
     from ecgx.formats import find_records
     from ecgx.scoring import EC57_START_S
@@ -73,28 +93,64 @@ def score(
         raise InputError("choose one of --csv and --json")
     variants = choose_variants(_items("method", method) or ["default"], _items("wavelet", wavelet))
     get_backend(backend)
-    plan = Plan(variants, annotator, split_leads(leads), backend, EC57_START_S if ec57 else 0.0)
+    start_s = EC57_START_S if ec57 else 0.0
+    plan = Plan(
+        variants, annotator, split_leads(leads), backend, start_s, wave_annotator or PARTIAL_ANNOTATOR
+    )
     records, given = find_records(paths), ", ".join(map(str, paths))
     if not records:
         raise InputError(f"no recordings in {given}")
-
     stems = Counter(path.stem for path in records)
-    by_record = []
-    with progress_bar(len(records), wanted=True) as advance:
-        for path in records:
-            name = path.stem if stems[path.stem] == 1 else str(path.with_suffix(""))
-            by_record.append(score_record(name, path, plan))
-            advance()
-    statuses = {row.status for rows in by_record for row in rows}
-    if statuses == {"skipped"}:
-        reason = by_record[0][0].message
-        raise InputError(f"{given}: {reason} to score against; --annotator names another kind")
+    names = {path: path.stem if stems[path.stem] == 1 else str(path.with_suffix("")) for path in records}
+    form = "csv" if as_csv else "json" if as_json else "table"
 
-    scores = dict(zip(variants, zip(*by_record, strict=True), strict=True))
-    print_scores(scores, "csv" if as_csv else "json" if as_json else "table", per_record=per_record)
-    say_messages(scores)
+    kinds = [kind for kind, asked in ((WAVES, waves or wave_annotator), (LABELS, labels), (AF, af)) if asked]
+    if not kinds:
+        by_record = _each(names, lambda name, path: score_record(name, path, plan))
+        statuses = {row.status for rows in by_record for row in rows}
+        if statuses != {"skipped"}:
+            scores = dict(zip(variants, zip(*by_record, strict=True), strict=True))
+            print_scores(scores, form, per_record=per_record)
+            say_messages(scores)
+        elif annotator == _ANNOTATOR and any(has_wave_marks(path, plan) for path in records):
+            kinds = [WAVES]
+        else:
+            reason = by_record[0][0].message
+            raise InputError(f"{given}: {reason} to score against; --annotator names another kind")
+    if kinds:
+        _check_findings(kinds, plan)
+        outcomes = _each(names, lambda name, path: score_findings(name, path, plan, kinds))
+        findings = {kind: [outcome[kind] for outcome in outcomes] for kind in kinds}
+        statuses = {outcome.status for column in findings.values() for outcome in column}
+        if statuses == {"skipped"}:
+            raise InputError(f"{given}: nothing to score against: {outcomes[0][kinds[0]].message}")
+        print_findings(findings, form, per_record=per_record)
+        say_findings_messages(findings)
     if "failed" in statuses:
         raise typer.Exit(SOME_FAILED)
+
+
+def _each(names: Mapping[Path, str], work: Callable[[str, Path], _Result]) -> list[_Result]:
+    from ecgx.archive.progress import progress_bar
+
+    results = []
+    with progress_bar(len(names), wanted=True) as advance:
+        for path, name in names.items():
+            results.append(work(name, path))
+            advance()
+    return results
+
+
+def _check_findings(kinds: Sequence[str], plan: Plan) -> None:
+    """Refuse the options that would otherwise be ignored."""
+    if len(plan.variants) > 1:
+        raise InputError("waves, labels and AF are scored with one detector: give one --method and --wavelet")
+    if plan.variants[0].wavelet and kinds != [WAVES]:
+        raise InputError("--wavelet does not apply to --labels and --af")
+    if plan.start_s and WAVES in kinds:
+        raise InputError("--ec57 does not apply to waves")
+    if plan.annotator != _ANNOTATOR and kinds == [WAVES]:
+        raise InputError("--annotator does not apply to waves: use --wave-annotator")
 
 
 def _items(option: str, values: list[str] | None) -> list[str]:

@@ -25,20 +25,20 @@ def print_scores(scores: Scores, form: str, *, per_record: bool) -> None:
     if len(scores) == 1:
         (rows,) = scores.values()
         if form == "csv":
-            _print_csv([_fields(row) for row in (*rows, _total(rows))])
+            print_csv([_fields(row) for row in (*rows, _total(rows))])
         elif form == "json":
-            _print_json({"records": [_fields(row) for row in rows], "total": _pooled(rows)})
+            print_json({"records": [_fields(row) for row in rows], "total": _pooled(rows)})
         else:
             print_table(rows)
     elif form == "csv":
-        _print_csv(
+        print_csv(
             [
                 asdict(variant) | _fields(row) | {"scored": count}
                 for variant, row, count in _comparison(scores, per_record)
             ]
         )
     elif form == "json":
-        _print_json({"variants": [_entry(variant, rows, per_record) for variant, rows in scores.items()]})
+        print_json({"variants": [_entry(variant, rows, per_record) for variant, rows in scores.items()]})
     else:
         _print_comparison(scores, per_record)
 
@@ -46,7 +46,7 @@ def print_scores(scores: Scores, form: str, *, per_record: bool) -> None:
 def print_table(rows: Sequence[Row]) -> None:
     """Print a line per record and their total."""
     lines = [[typer.format_filename(row.record), *_cells(row)] for row in (*rows, _total(rows))]
-    _print_columns([["record", *_HEADINGS], *lines], left=1)
+    print_columns([["record", *_HEADINGS], *lines], left=1)
 
 
 def say_messages(scores: Scores) -> None:
@@ -74,7 +74,7 @@ def _print_comparison(scores: Scores, per_record: bool) -> None:
     for variant, row, count in _comparison(scores, per_record):
         labels = [variant.method, variant.wavelet or "-", typer.format_filename(row.record)]
         lines.append([*labels[: len(names)], str(count), *_cells(row)])
-    _print_columns(lines, left=len(names))
+    print_columns(lines, left=len(names))
 
 
 def _entry(variant: Variant, rows: Sequence[Row], per_record: bool) -> dict[str, Any]:
@@ -111,17 +111,17 @@ def _cells(row: Row) -> list[str]:
     return [str(row.score.tp + row.score.fn), *(str(fields[name]) for name in _COUNTS), *rates]
 
 
-def _print_csv(lines: Sequence[dict[str, Any]]) -> None:
+def print_csv(lines: Sequence[dict[str, Any]]) -> None:
     writer = csv.DictWriter(sys.stdout, list(lines[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(lines)
 
 
-def _print_json(content: dict[str, Any]) -> None:
+def print_json(content: dict[str, Any]) -> None:
     typer.echo(json.dumps(content, indent=2))
 
 
-def _print_columns(lines: Sequence[Sequence[str]], *, left: int) -> None:
+def print_columns(lines: Sequence[Sequence[str]], *, left: int) -> None:
     """Print plain text that no terminal's width cuts short, with the first `left` columns flush left."""
     widths = [max(len(line[i]) for line in lines if i < len(line)) for i in range(len(lines[0]))]
     for line in lines:

@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING
 from ecgx.errors import EcgxError, FormatError, InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from ecgx.formats import Annotations, Record
     from ecgx.scoring import BeatScore
 
 _ALL = "all"
+PARTIAL_ANNOTATOR = "q1c"  # The QT Database's first cardiologist, who marked the waves of some beats.
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Plan:
     leads: list[int | str] | None
     backend: str | None
     start_s: float
+    wave_annotator: str = PARTIAL_ANNOTATOR
 
 
 def choose_variants(methods: Sequence[str], wavelets: Sequence[str]) -> list[Variant]:
@@ -66,32 +71,45 @@ def choose_variants(methods: Sequence[str], wavelets: Sequence[str]) -> list[Var
     return variants
 
 
-def score_record(name: str, path: Path, plan: Plan) -> list[Row]:
-    """Give the record's row under each variant. Its annotations are read once."""
-    from ecgx.beats import detect_source
-    from ecgx.formats import read, read_annotations
-    from ecgx.scoring import reference_beats, score_beats
+def marks_of(path: Path, annotator: str) -> "Annotations | None":
+    """The annotations beside a record, or None if there is no such file."""
+    from ecgx.formats import read_annotations
 
-    marks = None
     try:
-        marks = read_annotations(path, plan.annotator)
-        record = read(path, leads=plan.leads)
-        truth = reference_beats(marks.sample, marks.symbol, scale=record.fs / (marks.fs or record.fs))
-    except EcgxError as error:
-        row = Row(name, "failed", message=str(error))
-        if (
-            marks is None
-            and isinstance(error, FormatError)
-            and isinstance(error.__cause__, FileNotFoundError)
-        ):
-            row = Row(name, "skipped", message=f"no .{plan.annotator.removeprefix('.')} annotations")
-        return [row] * len(plan.variants)
+        return read_annotations(path, annotator)
+    except FormatError as error:
+        if isinstance(error.__cause__, FileNotFoundError):
+            return None
+        raise
 
+
+def warnings_of(record: "Record", beats: "np.ndarray", plan: Plan) -> list[str]:
+    """What makes a record's score against these reference beats doubtful."""
     warnings = list(record.warnings)
-    if late := int((truth.sample >= record.n_samples).sum()):
+    if late := int((beats >= record.n_samples).sum()):
         warnings.append(f"{late} reference beats lie past the end of the signal")
     if record.n_samples <= plan.start_s * record.fs:
         warnings.append("it ends before the counting starts")
+    return warnings
+
+
+def score_record(name: str, path: Path, plan: Plan) -> list[Row]:
+    """Give the record's row under each variant. Its annotations are read once."""
+    from ecgx.beats import detect_source
+    from ecgx.formats import read
+    from ecgx.scoring import reference_beats, score_beats
+
+    try:
+        marks = marks_of(path, plan.annotator)
+        if marks is None:
+            reason = f"no .{plan.annotator.removeprefix('.')} annotations"
+            return [Row(name, "skipped", message=reason)] * len(plan.variants)
+        record = read(path, leads=plan.leads)
+        truth = reference_beats(marks.sample, marks.symbol, scale=record.fs / (marks.fs or record.fs))
+    except EcgxError as error:
+        return [Row(name, "failed", message=str(error))] * len(plan.variants)
+
+    warnings = warnings_of(record, truth.sample, plan)
     rows = []
     for variant in plan.variants:
         try:

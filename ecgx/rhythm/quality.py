@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx.beats.gaps import join_gaps
+from ecgx.jit import kernel
 from ecgx.rhythm.quality_measures import Cells, cell_edges, likeness, measure_cells, periodicity
 from ecgx.waves.strip import Strip
 from ecgx.waves.windows import Windows
@@ -41,7 +42,7 @@ RESTLESS, RESTLESS_RISE = 0.06, 2.0  # Too much for an asystole, if also this ma
 
 # Ranges, as a share of the range of a second with a beat.
 DEAD = 0.003  # Over three seconds. Skin and muscle always give more.
-QUIET, QUIET_FLOOR = 0.012, 0.6  # Dead too, if the noise between the beats has dropped to this share.
+QUIET, QUIET_FLOOR = 0.012, 0.5  # Dead too, if the noise between the beats has dropped to this share.
 RAIL, RAIL_OFFSET = 0.1, 2.5  # Dead too, if it lies this many ranges from the beats.
 FLAT = 1e-6  # Of the level: the rounding of the low pass.
 
@@ -101,7 +102,7 @@ def _judge(cells: Cells, absent: Mask, cell_of: Ints, alike: Floats) -> tuple[Ma
     models = _around(model, REFERENCE_S)
 
     def usual(values: Floats) -> Floats:
-        return (_around(np.where(model, values, 0), REFERENCE_S) / models).astype(np.float32)
+        return _around(np.where(model, values, 0), REFERENCE_S) / models
 
     def typical(values: Floats) -> Floats:
         """A geometric mean, which a few artefacts hardly move."""
@@ -143,10 +144,19 @@ def _log(values: Floats) -> Floats:
 
 def _around(values: NDArray[Any], reach: int) -> Floats:
     """The sum over each cell and so many to either side."""
-    sums = np.zeros(len(values) + 2 * reach + 1)
-    sums[reach + 1 :][: len(values)] = values
-    np.cumsum(sums, out=sums)
-    return sums[2 * reach + 1 :] - sums[: len(values)]
+    sums = np.empty(len(values), np.float32)
+    _slide(values.astype(np.float32, copy=False), reach, sums)
+    return sums
+
+
+@kernel
+def _slide(values: Floats, reach: int, sums: Floats) -> None:
+    total = 0.0
+    for k in range(-reach, len(values)):
+        entering = np.float64(values[k + reach]) if k + reach < len(values) else 0.0
+        total += entering - (values[k - reach - 1] if k > reach else 0.0)
+        if k >= 0:
+            sums[k] = total
 
 
 def _widest(values: NDArray[Any]) -> NDArray[Any]:

@@ -149,9 +149,11 @@ def _repeat(
         for k in range(len(slopes)):
             slopes[k] = row[starts[s] + k + lag] - row[starts[s] + k]
         count = (len(slopes) - longest) // _LANES * _LANES
-        energy, fallen = _dot(slopes, 0, 0, count), False
+        energy = later = _dot(slopes, 0, 0, count)
+        fallen = False
         for shift in range(1, longest + 1):
-            alike = _dot(slopes, 0, shift, count) / np.sqrt(energy * _dot(slopes, shift, shift, count))
+            later += np.float64(slopes[shift + count - 1]) ** 2 - np.float64(slopes[shift - 1]) ** 2
+            alike = _dot(slopes, 0, shift, count) / np.sqrt(energy * later)
             if fallen and shift < shortest // 2 and alike > _RINGING:
                 break
             if fallen and shift >= shortest and alike > out[s]:

@@ -116,6 +116,13 @@ def test_clipped_r_tops_and_flutter_are_usable():
     assert share(x) == 0
 
 
+@pytest.mark.parametrize("fs", [60, 10_000])
+def test_the_extreme_rates(fs):
+    x = holter(80, fs, leads=1, mains=0)
+    spoil(x[0], "swings", fs)
+    np.testing.assert_allclose(unusable(x, fs), [[START_S, END_S]], atol=2)
+
+
 @pytest.mark.parametrize("duration_s", [0.2, 1.5, 3, 10])
 def test_short_strips_are_usable(duration_s):
     assert share(holter(duration_s, hr_bpm=70, ectopy=0)) == 0
