@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         wpdec,
         wprec,
     )
+    from ecgx.waves import delineate
 
 __all__ = [
     "Analysis",
@@ -44,6 +45,7 @@ __all__ = [
     "analyze_archive",
     "clean",
     "cwt",
+    "delineate",
     "denoise",
     "detect_beats",
     "dwt",
@@ -78,6 +80,7 @@ _PACKAGES = {
     "cleaning": ("clean", "denoise", "remove_baseline", "remove_mains"),
     "formats": ("Record", "read"),
     "simulation": ("simulate",),
+    "waves": ("delineate",),
 }
 
 

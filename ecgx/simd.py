@@ -11,8 +11,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 _I32 = ir.IntType(32)
@@ -104,6 +105,13 @@ def copy(_: Any, source: Any, target: Any, count: Any) -> Any:
 
 def _lanes(array: Any, lanes: int) -> int:
     return lanes if lanes > 0 else -lanes * 8 // array.dtype.bitwidth
+
+
+def has_wide_registers() -> bool:
+    """Whether kernels are compiled for AVX-512."""
+    if config.CPU_NAME is not None:
+        return "+avx512f" in (config.CPU_FEATURES or "")
+    return "+avx512f" in get_host_cpu_features()
 
 
 def in_bytes(size: int) -> int:

@@ -1,4 +1,4 @@
-"""The band of a tile that holds the waves, at a low rate. The back end filters it and hands it to the host."""
+"""The band of a tile that holds the waves, at a low rate: filtered on the back end, kept on the host."""
 
 import math
 from functools import lru_cache

@@ -15,7 +15,7 @@ SIZE = 160  # To 800 ms after the beat, which holds the T wave of a long QT at a
 
 
 class Windows(NamedTuple):
-    """`values` is known from `first` up to `last`, and held level beyond. A dead lead has zeros and no span."""
+    """`values` is known from `first` up to `last`, and level beyond. A dead lead is zeros with no span."""
 
     values: NDArray[np.float32]  # (beats, leads, SIZE), in mV from the value at the beat.
     first: NDArray[np.int32]  # (beats, leads)

@@ -1,0 +1,144 @@
+"""From each lead's view of a template to the onsets, peaks and ends of every beat."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgx.jit import inline, kernel
+from ecgx.waves.columns import ABSENT, POINTS
+from ecgx.waves.groups import LAG, Groups
+from ecgx.waves.locator import LOCATED, Located
+from ecgx.waves.templates import Templates
+from ecgx.waves.windows import BEFORE, RATE_HZ, SIZE, Windows
+
+Floats = NDArray[np.float32]
+
+# A wave starts in the first lead and ends in the last. The leads' mean is moved outward by so many of
+# their standard deviations, which one stray lead cannot do.
+OUTWARD = 0.7 * np.array([-1, 0, 1, -1, 1, -1, 0, 1], np.float32)
+LEAST_VARIANCE = 0.3  # In window samples squared.
+MOST_DRIFT = 2.0  # Window samples by which a beat's P or T wave may lie off its template's.
+DRIFT_VARIANCE = 0.04  # What is expected of that drift, allowing for noise that is smooth.
+_COLUMNS = np.array([POINTS.index(name) for name in LOCATED])
+_QRS_ON, _QRS_OFF = LOCATED.index("qrs_on"), LOCATED.index("qrs_off")
+
+
+def join_leads(located: Located, templates: Templates) -> Floats:
+    """One set of `LOCATED` for each group, with NaN for a wave that is not there."""
+    live = (templates.scale != 0)[..., None]
+    odds = np.where(live, located.odds, -np.inf)
+    with np.errstate(all="ignore"):
+        mean = np.where(live, odds, 0).sum(axis=1) / live.sum(axis=1)
+        present = odds.max(axis=1) + mean > 0
+        sure = 1 / (1 + np.exp(-odds))
+        weight = np.concatenate([sure[..., [0, 0, 0]], live, live, sure[..., [1, 1, 1]]], axis=2)
+        weight /= located.variance + LEAST_VARIANCE
+        weight /= weight.sum(axis=1, keepdims=True)
+        at = (weight * located.at).sum(axis=1)
+        at += OUTWARD * np.sqrt((weight * (located.at - at[:, None]) ** 2).sum(axis=1))
+    at[~present[:, 0], :_QRS_ON] = at[~present[:, 1], _QRS_OFF + 1 :] = np.nan
+    return np.asarray(at, np.float32)
+
+
+def beat_points(
+    at: Floats,
+    templates: Templates,
+    groups: Groups,
+    windows: Windows,
+    samples: NDArray[np.int64],
+    fs: float,
+    step: int,
+) -> NDArray[np.int16]:
+    """Each beat's `POINTS`, in order and within its known samples. The QRS peaks are left absent."""
+    out = np.full((len(samples), len(POINTS)), ABSENT, np.int16)
+    _place(at, templates, groups, windows, samples, fs / RATE_HZ, step, out)
+    return out
+
+
+@inline
+def _drift(
+    templates: Templates, groups: Groups, windows: Windows, b: int, start: float, stop: float
+) -> float:
+    """How much later than in its template a beat has a wave: least squares, shrunk by the noise."""
+    g, shift = groups.member[b], int(np.floor(groups.shift[b] + 0.5))
+    low = max(BEFORE + int(start), LAG + 1 + abs(shift))
+    count = min(BEFORE + int(stop), SIZE - LAG - 1 - abs(shift)) - low
+    moved, energy = 0.0, 1 / DRIFT_VARIANCE
+    for lead in range(windows.values.shape[1]):
+        if (
+            count < 2
+            or windows.first[b, lead] > low + shift - LAG
+            or windows.last[b, lead] < low + shift + count + LAG
+        ):
+            continue
+        x, mean = windows.values[b, lead, low + shift - LAG :], templates.mean[g, lead, low - LAG - 1 :]
+        scale = templates.scale[g, lead]
+        product = square = misfit = errors = bends = np.float32(0)
+        for k in range(count):
+            error = x[k + 2 * LAG] - x[k] - scale * (mean[k + 2 * LAG + 1] - mean[k + 1])
+            bend = (
+                np.float32(0.5) * scale * (mean[k + 2 * LAG + 2] - mean[k + 2] - mean[k + 2 * LAG] + mean[k])
+            )
+            product, square, misfit = product + error * bend, square + bend * bend, misfit + error * error
+            errors, bends = errors + error, bends + bend
+        product, square = product - errors * bends / count, square - bends * bends / count
+        if square > 0:
+            noise = max(misfit - errors * errors / count - product * product / square, 1e-4 * square) / count
+            moved, energy = moved - product / noise, energy + square / noise
+    return min(max(moved / energy, -MOST_DRIFT), MOST_DRIFT)
+
+
+@kernel
+def _place(
+    at: Floats,
+    templates: Templates,
+    groups: Groups,
+    windows: Windows,
+    samples: NDArray[np.int64],
+    ratio: float,
+    step: int,
+    out: NDArray[np.int16],
+) -> None:
+    own, count = np.empty(len(LOCATED)), len(samples)
+    for b in range(count):
+        g, shift = groups.member[b], np.floor(groups.shift[b] + 0.5)
+        if np.isnan(at[g, _QRS_ON]):
+            continue
+        for k in range(len(LOCATED)):
+            own[k] = at[g, k] + (groups.shift[b] if _QRS_ON <= k <= _QRS_OFF else shift)
+        for k in (0, _QRS_OFF + 1):
+            if templates.facts[g, 0] > 1 and not np.isnan(own[k]):
+                own[k : k + 3] += _drift(templates, groups, windows, b, at[g, k], at[g, k + 2])
+        for k in range(len(LOCATED)):
+            own[k] = np.floor(own[k] * ratio + 0.5)
+        # Neighbours share the interval between them, and each keeps room for its QRS complex.
+        behind = (samples[b] - samples[b - 1]) // 2 if b else np.iinfo(np.int16).max
+        ahead = (samples[b + 1] - samples[b] - 1) // 2 if b + 1 < count else np.iinfo(np.int16).max
+        own[_QRS_ON], own[_QRS_OFF] = max(min(own[_QRS_ON], -1), -behind), min(max(own[_QRS_OFF], 1), ahead)
+        own[2] = min(own[2], own[_QRS_ON]) if not np.isnan(own[2]) else np.nan
+        own[5] = max(own[5], own[_QRS_OFF]) if not np.isnan(own[5]) else np.nan
+        for k in (1, 0):
+            own[k] = min(own[k], own[k + 1] - 1) if not np.isnan(own[k]) else np.nan
+        for k in (6, 7):
+            own[k] = max(own[k], own[k - 1] + 1) if not np.isnan(own[k]) else np.nan
+        if b:
+            _yield_to(own, out[b - 1], samples[b] - samples[b - 1])
+        first, last = BEFORE, BEFORE
+        for lead in range(windows.first.shape[1]):
+            first, last = min(first, windows.first[b, lead]), max(last, windows.last[b, lead])
+        for k in range(len(LOCATED)):
+            if (first - BEFORE) * ratio <= own[k] <= (last - 1 - BEFORE) * ratio - step:
+                out[b, _COLUMNS[k]] = int(own[k])
+
+
+@inline
+def _yield_to(own: NDArray[np.float64], before: NDArray[np.int16], interval: int) -> None:
+    """Keep a beat's points after those of the beat before, as where a P wave rides on a T wave."""
+    qrs_off, t_on, t_peak, t_off = _COLUMNS[_QRS_OFF], _COLUMNS[-3], _COLUMNS[-2], _COLUMNS[-1]
+    if before[t_peak] != ABSENT and before[t_peak] >= interval + own[_QRS_ON]:
+        before[t_on] = before[t_peak] = before[t_off] = ABSENT
+    firm = max(before[qrs_off], before[t_on] + 1, before[t_peak] + 1) - interval  # Nothing comes before this.
+    if own[1] <= firm:
+        own[:_QRS_ON] = np.nan
+    if not np.isnan(own[0]):
+        own[0] = max(own[0], firm)
+    before[t_off] = min(before[t_off], interval + int(own[_QRS_ON] if np.isnan(own[0]) else own[0]))
