@@ -31,7 +31,7 @@ class Outcome:
 
 def score_findings(name: str, path: Path, plan: Plan, kinds: Sequence[str]) -> dict[str, Outcome]:
     """Give the record's outcome for each of `kinds`. Labels and AF share one analysis."""
-    outcomes = {}
+    outcomes: dict[str, Outcome] = {}
     for group, run in (([WAVES], _score_waves), ([LABELS, AF], _score_analysis)):
         if wanted := [kind for kind in group if kind in kinds]:
             try:

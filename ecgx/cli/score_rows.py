@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ecgx.errors import EcgxError, FormatError, InputError
 
@@ -25,7 +25,7 @@ class Variant:
     wavelet: str | None = None
 
     @property
-    def options(self) -> dict[str, str]:
+    def options(self) -> dict[str, Any]:
         return {} if self.wavelet is None else {"wavelet": self.wavelet}
 
     def __str__(self) -> str:
