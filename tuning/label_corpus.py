@@ -131,7 +131,7 @@ def drawn(count: int, seed: int) -> Iterator[Labelled]:
         block, leads = rng.random() < 0.25 and kind != "vt", []
         for lead in range(rng.integers(1, 3)):
             qrs = str(rng.choice(["wide", "notched"] if block else ["narrow", "rs"]))
-            if np.median(np.diff(times)) < 0.55 and kind != "vt":
+            if np.median(np.diff(times)) < 0.47 and kind != "vt":
                 qrs = str(rng.choice(["narrow", "rs"]))
             p_mv, noise = (kind != "af") * rng.uniform(0.05, 0.2), rng.choice([0.001, 0.01, 0.03])
             x = draw(

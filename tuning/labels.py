@@ -64,7 +64,7 @@ def fit(examples: list[Example]) -> labels.Network:
     _, group, sizes = np.unique(
         np.unique(source, return_inverse=True)[1] * 4 + truth, return_inverse=True, return_counts=True
     )
-    chance = (sizes[group] + 300.0) ** -0.5 * np.array([2.0, 0.7, 1.0, 0.5])[truth]
+    chance = (sizes[group] + 300.0) ** -0.5 * np.array([2.0, 1.0, 1.0, 0.5])[truth]
     rng = np.random.default_rng(0)
     batches = rng.choice(len(truth), (STEPS, BATCH), p=chance / chance.sum())
     low, high = np.quantile(cues[batches[:400].ravel()], [0.001, 0.999], axis=0).astype(np.float32)

@@ -12,7 +12,9 @@ from ecgx.rhythm.families import (
     COLUMNS,
     COUNT,
     FADE_S,
+    JUDGED,
     MAX_FAMILIES,
+    UNLIKE,
     UNLIKE_P,
     UNSTEADY,
     WIDTH,
@@ -43,48 +45,47 @@ from ecgx.rhythm.likeness import (
 )
 from ecgx.waves.windows import BEFORE, RATE_HZ, SIZE, Windows
 
-CELL_S, CONTEXT_CELLS = 20.0, 2  # The beats of a cell are judged against those of five cells.
+CELL_S, CONTEXT_CELLS = 40.0, 1  # The beats of a cell are judged against those of three cells.
 RR_RANGE_S = (0.15, 2.5)  # A longer interval is a pause or hides lost beats, and says nothing of timing.
 REACH_S = (CONTEXT_CELLS + 1) * CELL_S + NEIGHBOUR_S + 1
 LOCAL_BEATS = 8  # On each side, for the rate and the regularity of the moment.
 SPAN_START, SPAN = LANES, 3 * CORE  # The part of a window that holds the three zones.
 
 # "Unlike" is one minus a correlation with the normal beat. Ratios are to the normal beat, too.
-SHAPE = (
-    *(
-        "unlike_slope",
-        "unlike_qrs",
-        "unlike_t",
-        "unlike_p",
-        "qrs_ratio",
-        "slope_ratio",
-        "t_change",
-        "p_ratio",
-    ),
-    *("width_ratio", "blunt_ratio", "normal_width", "normal_blunt", "normal_p", "noise", "unlike_neighbour"),
-    *("p_unlike_neighbour", "t_ratio", "t_discordance", "most_unlike", "least_unlike"),
-)
+# Each has a floor, below which differences mean nothing but would loom large in a logarithm. Those of shape
+# also have a ceiling, so that a lead in which the normal beat is tiny does not swamp the others.
+SHAPE = {
+    "unlike_slope": (0.02, 2),
+    "unlike_qrs": (0.02, 2),
+    "unlike_t": (0.02, 2),
+    "unlike_p": (0.02, 2),
+    "qrs_ratio": (0.003, 8),
+    "slope_ratio": (0.003, 8),
+    "t_change": (0.02, 8),
+    "p_ratio": (0.003, 8),
+    "width_ratio": (0.003, 8),
+    "blunt_ratio": (0.003, 8),
+    "normal_width": (0.003, CORE),
+    "normal_blunt": (0.003, CORE),
+    "normal_p": (0.02, 2),
+    "noise": (0.01, 2),
+    "unlike_neighbour": (0.02, 2),
+    "p_unlike_neighbour": (0.02, 2),
+    "t_ratio": (0.02, 4),
+    "t_discordance": (0.02, 2),
+    "most_unlike": (0.02, 2),
+    "least_unlike": (0.02, 2),
+}
 CONTEXT = (
     *("before", "after", "both", "before_s", "earlier", "before_to_local", "irregular", "often_irregular"),
     *("family_share", "family_count", "family_before", "family_after", "family_p", "family_unsteady"),
     *("family_width", "family_blunt", "family_unlike", "normal_share", "normal_family_p", "normal_spread"),
     *("previous_unlike", "next_unlike", "local_unlike", "local_p", "local_repeat"),
 )
-CUES = SHAPE + CONTEXT
-# Differences below these floors mean nothing, and would loom large in a logarithm.
-_FLOORS = np.array(
-    [
-        0.02
-        if any(
-            word in cue
-            for word in ("unlike", "irregular", "unsteady", "spread", "change", "repeat", "_p", "discord")
-        )
-        else 0.003
-        for cue in CUES
-    ],
-    np.float32,
-)
-_N_SHAPE, _UNLIKE_P, _UNLIKE_NEIGHBOUR = len(SHAPE), SHAPE.index("unlike_p"), SHAPE.index("unlike_neighbour")
+CUES = (*SHAPE, *CONTEXT)
+_FLOORS = np.array([floor for floor, _ in SHAPE.values()] + [0.02] * len(CONTEXT), np.float32)
+_CEILINGS = np.array([ceiling for _, ceiling in SHAPE.values()], np.float32)
+_N_SHAPE, _UNLIKE_P, _UNLIKE_NEIGHBOUR = len(SHAPE), CUES.index("unlike_p"), CUES.index("unlike_neighbour")
 
 
 def intervals(time_s: NDArray[np.float64], windows: Windows) -> Floats:
@@ -105,7 +106,8 @@ def beat_cues(time_s: NDArray[np.float64], windows: Windows) -> Floats:
     time_s, values = plain(np.asarray(time_s, np.float64)), plain(windows.values)
     beats, leads, _ = values.shape
     slope, energies, traits = (np.empty((beats, leads, size), np.float32) for size in (SIZE, LANES, 3))
-    describe(time_s, values, slope, energies, traits)
+    scratch = np.empty(2 * CORE + MAX_FAMILIES * leads, np.float32)
+    describe(time_s, values, slope, energies, traits, scratch)
     rr_s, cues = intervals(time_s, windows), np.empty((beats, len(CUES)), np.float32)
     weights, lags, family = (
         np.empty((beats, leads), np.float32),
@@ -123,11 +125,11 @@ def beat_cues(time_s: NDArray[np.float64], windows: Windows) -> Floats:
         spread = weigh_leads(energies, traits, low, high, weights)
         cores.fill(0)
         enough = max(0.9 - 1.5 * spread, 0.6)
-        sort_beats(slope, energies, weights, low, start, high, enough, cores, table, family, lags)
-        usual = normal_family(rr_s, traits, weights, family, cores, low, high, table)
+        sort_beats(slope, energies, weights, low, start, high, enough, cores, table, family, lags, scratch)
+        usual = normal_family(rr_s, traits, weights, family, cores, low, high, table, scratch)
         rr_normal_s = _normal_beat(time_s, values, rr_s, family, lags, usual, low, start, stop, high, normal)
         near = max(start - LOCAL_BEATS // 2, low), min(stop + LOCAL_BEATS // 2, high)
-        _shape_cues(values, slope, energies, traits, weights, normal, *near, shape)
+        _shape_cues(values, slope, energies, traits, weights, normal, *near, shape, scratch)
         _context_cues(rr_s, shape, family, table, usual, rr_normal_s, spread, low, start, stop, high, cues)
     cues += _FLOORS
     return np.log(cues, out=cues)
@@ -164,7 +166,7 @@ def _normal_beat(
         rr_sum += weight * rr_s[b, 0] if meet else 0.025 * weight * (rr_s[b, 0] + rr_s[b, 1])
         for lead in range(leads):
             for k in range(SPAN_START, SPAN_START + SPAN, CORE):
-                new = shifted(simd.pointer(values, (b * leads + lead) * SIZE), k, lags[b])
+                new = shifted(simd.pointer(values, (b * leads + lead) * SIZE + k), lags[b])
                 simd.store(out, lead * SIZE + k, simd.fma(new, weight, simd.load(out, lead * SIZE + k, CORE)))
     for k in range(leads * SIZE):
         out[k] *= np.float32(1 / whole)
@@ -184,9 +186,10 @@ def _shape_cues(
     start: int,
     stop: int,
     shape: Floats,
+    scratch: Floats,
 ) -> None:
     """`SHAPE`: each beat is aligned with the normal one, and the leads are averaged by their weights."""
-    leads, scratch = values.shape[1], np.empty(2 * CORE, np.float32)
+    leads = values.shape[1]
     x, one = simd.pointer(scratch, 0), simd.pointer(scratch, CORE)
     qrs_zone = simd.pointer(QRS_ZONE, CORE_START)
     for b in range(start, stop):
@@ -211,36 +214,35 @@ def _shape_cues(
                 simd.pointer(normal, lead * SIZE),
                 simd.pointer(normal, (leads + lead) * SIZE),
             )
-            simd.store(x, 0, shifted(steep, CORE_START, lag))
+            simd.store(x, 0, shifted(simd.pointer(steep, CORE_START), lag))
             one[0], own_slope, its_slope = compare(x, simd.pointer(usual_steep, CORE_START), qrs_zone)
-            simd.store(x, 0, shifted(wave, CORE_START, lag))
+            simd.store(x, 0, shifted(simd.pointer(wave, CORE_START), lag))
             one[1], own, its = compare(x, simd.pointer(usual, CORE_START), qrs_zone)
-            simd.store(x, 0, shifted(wave, T_START, lag))
+            simd.store(x, 0, shifted(simd.pointer(wave, T_START), lag))
             one[2], own_t, its_t = compare(x, simd.pointer(usual, T_START), simd.pointer(T_ZONE, T_START))
-            simd.store(x, 0, shifted(steep, P_START, lag))
+            simd.store(x, 0, shifted(simd.pointer(steep, P_START), lag))
             one[3], own_p, its_p = compare(
                 x, simd.pointer(usual_steep, P_START), simd.pointer(P_ZONE, P_START)
             )
             width, blunt = widths(simd.pointer(steep, CORE_START))
             its_width, its_blunt = widths(simd.pointer(usual_steep, CORE_START))
             t_change = own_t + its_t - 2 * (1 - one[2]) * np.sqrt(own_t * its_t)
-            one[4], one[5] = min(np.sqrt(own / its), 8), min(np.sqrt(own_slope / its_slope), 8)
-            one[6], one[7] = min(np.sqrt(abs(t_change) / its), 8), min(np.sqrt(own_p / its_p), 8)
+            one[4], one[5] = np.sqrt(own / its), np.sqrt(own_slope / its_slope)
+            one[6], one[7] = np.sqrt(abs(t_change) / its), np.sqrt(own_p / its_p)
             one[8], one[9], one[10], one[11] = width / its_width, blunt / its_blunt, its_width, its_blunt
-            one[12] = min(np.sqrt(its_p / its_slope), 2)
-            one[13] = min(np.sqrt(traits[b, lead, 0] / (CORE * its_slope)), 2)
-            one[14], one[15], one[16] = traits[b, lead, 1], traits[b, lead, 2], min(np.sqrt(own_t / own), 4)
+            one[12] = np.sqrt(its_p / its_slope)
+            one[13] = np.sqrt(traits[b, lead, 0] / (CORE * its_slope))
+            one[14], one[15], one[16] = traits[b, lead, 1], traits[b, lead, 2], np.sqrt(own_t / own)
             # A ventricular beat's ST segment and T wave point away from its QRS complex.
             level = simd.total(simd.load(wave, CORE_START - 4, 4)) / 4
-            area = simd.total((simd.load(wave, CORE_START + 7, LANES) - level)) / LANES
-            late = simd.total((simd.load(wave, T_START + 8, LANES) - level)) / LANES
+            area = simd.total(simd.load(wave, CORE_START + 7, LANES) - level) / LANES
+            late = simd.total(simd.load(wave, T_START + 8, LANES) - level) / LANES
             one[17] = 1 - area * late / (own + (area * area + late * late) / 2 + TINY)
             for k in range(_N_SHAPE - 2):
-                out[k] += weight * max(one[k], np.float32(0))
+                out[k] += weight * min(max(one[k], np.float32(0)), _CEILINGS[k])
             say = min(weight * np.float32(2 * leads), np.float32(1))  # A poor lead cannot decide alone.
-            most, least = max(most, say * one[0]), min(least, one[0] + np.float32(0.5) * (1 - say))
+            most, least = max(most, say * one[0]), min(least, one[0] + np.float32(0.5 - 0.5 * say))
         out[_N_SHAPE - 2], out[_N_SHAPE - 1] = most, max(least, np.float32(0))
-    simd.keep(scratch)
 
 
 @kernel
@@ -259,28 +261,26 @@ def _context_cues(
     cues: Floats,
 ) -> None:
     """Copy `SHAPE` and add `CONTEXT`: timing, the beat's family against the normal one, and its neighbours."""
-    unlike = np.zeros((MAX_FAMILIES, 2), np.float32)
     for b in range(start, stop):
         if family[b] >= 0:
-            unlike[family[b], 0] += shape[b, 0]
-            unlike[family[b], 1] += 1
+            table[family[b], UNLIKE] += shape[b, 0]
+            table[family[b], JUDGED] += 1
     for b in range(start, stop):
         before, after, f = rr_s[b, 0], rr_s[b, 1], family[b]
         local = count = pairs = irregular = often = 0.0
         for k in range(max(b - LOCAL_BEATS, low + 1), min(b + LOCAL_BEATS + 1, high - 1)):
             local, count = local + rr_s[k, 0], count + 1
             if abs(k - b) > 1 and family[k - 1] == family[k] == family[k + 1]:
-                change = abs(rr_s[k, 0] - rr_s[k, 1]) / (rr_s[k, 0] + rr_s[k, 1])
+                change = np.float64(abs(rr_s[k, 0] - rr_s[k, 1]) / (rr_s[k, 0] + rr_s[k, 1]))
                 pairs, irregular, often = pairs + 1, irregular + min(change, 0.15), often + min(change, 0.03)
-        like = 2.0
+        like = np.float32(2)
         like_p = repeat = 0.0
         first, last = max(b - LOCAL_BEATS // 2, low), min(b + LOCAL_BEATS // 2 + 1, high)
         for k in range(first, last):
             like = min(like, shape[k, 0])
             like_p += shape[k, _UNLIKE_P] / (last - first)
             repeat += shape[k, _UNLIKE_NEIGHBOUR] / (last - first)
-        for k in range(_N_SHAPE):
-            cues[b, k] = shape[b, k]
+        simd.copy(simd.pointer(shape, b * _N_SHAPE), simd.pointer(cues, b * cues.shape[1]), _N_SHAPE)
         c = simd.pointer(cues, b * cues.shape[1] + _N_SHAPE)
         c[0], c[1], c[2], c[3] = (
             before / rr_normal_s,
@@ -292,14 +292,14 @@ def _context_cues(
         c[6], c[7] = (irregular + 0.02) / (pairs + 1), 5 * (often + 0.015) / (pairs + 1)
         if f >= 0:
             c[9], c[10], c[11] = table[f, COUNT], table[f, BEFORE_S], table[f, AFTER_S]
-            c[12], c[13], c[16] = table[f, UNLIKE_P], table[f, UNSTEADY], unlike[f, 0] / unlike[f, 1]
+            c[12], c[13], c[16] = table[f, UNLIKE_P], table[f, UNSTEADY], table[f, UNLIKE] / table[f, JUDGED]
             c[14] = table[f, WIDTH] / (table[usual, WIDTH] + TINY)
             c[15] = table[f, BLUNT] / (table[usual, BLUNT] + TINY)
         else:  # It is a family of one.
             c[9], c[10], c[11] = 1, before, after
             c[12], c[13], c[16] = shape[b, 15], abs(before - after) / (before + after), shape[b, 0]
             c[14], c[15] = shape[b, 8], shape[b, 9]
-        c[8], c[9] = c[9] / (high - low), min(c[9], 8)
+        c[8], c[9] = c[9] / (high - low), min(c[9], np.float32(8))
         c[10], c[11] = c[10] / rr_normal_s, c[11] / rr_normal_s
         c[17], c[18], c[19] = table[usual, COUNT] / (high - low), table[usual, UNLIKE_P], spread
         c[20], c[21] = shape[max(b - 1, low), 0], shape[min(b + 1, high - 1), 0]

@@ -22,9 +22,9 @@ from ecgx.rhythm.likeness import (
 from ecgx.waves.windows import SIZE
 
 MAX_FAMILIES = 12
-FADE_S = 10.0  # A beat this far from the cell counts half in the normal beat, which follows posture.
-# The columns of a family's row. All but the first are means over its beats.
-COUNT, BEFORE_S, AFTER_S, UNLIKE_P, UNSTEADY, WIDTH, BLUNT, COLUMNS = range(8)
+FADE_S = 15.0  # A beat this far from the cell counts half in the normal beat, which follows posture.
+# The columns of a family's row. From `BEFORE_S` to `UNSTEADY` they are means over its beats.
+COUNT, BEFORE_S, AFTER_S, UNLIKE_P, UNSTEADY, WIDTH, BLUNT, NEWEST, JUDGED, UNLIKE, COLUMNS = range(11)
 
 
 @kernel
@@ -70,11 +70,11 @@ def sort_beats(
     table: Floats,
     family: NDArray[np.int64],
     lags: Floats,
+    scratch: Floats,
 ) -> None:
     """Give beats `low` to `high`, from `start` round, a `family` or -1, and each family its mean core."""
     leads = weights.shape[1]
-    power, scratch = np.empty((MAX_FAMILIES, leads), np.float32), np.empty(LANES, np.float32)
-    founders = np.empty(MAX_FAMILIES, np.int64)
+    power = simd.pointer(scratch, LANES)
     used = largest = 0
     for f in range(MAX_FAMILIES):
         table[f, COUNT] = 0
@@ -87,7 +87,7 @@ def sort_beats(
             for lead in range(leads):
                 row, core = b * leads + lead, simd.pointer(cores, (f * leads + lead) * CORE)
                 mine = simd.pointer(slope, row * SIZE)
-                one = likeness(core, power[f, lead], mine, simd.pointer(energies, row * LANES))
+                one = likeness(core, power[f * leads + lead], mine, simd.pointer(energies, row * LANES))
                 by_lag = simd.fma(one, weights[b, lead], by_lag)
             like, at = peak(by_lag, simd.pointer(scratch, 0))
             if like > best:
@@ -102,21 +102,20 @@ def sort_beats(
                 for attempt in range(MAX_FAMILIES):
                     f = (turn - start + attempt) % MAX_FAMILIES
                     if table[f, COUNT] == 1:
-                        chosen, family[founders[f]], table[f, COUNT] = f, -1, 0
+                        chosen, family[low + np.int64(table[f, NEWEST])], table[f, COUNT] = f, -1, 0
                         break
         family[b], lags[b] = chosen, lag
         if chosen < 0:
             continue
         table[chosen, COUNT] += 1
-        founders[chosen], share = b, np.float32(1) / table[chosen, COUNT]
+        table[chosen, NEWEST], share = b - low, np.float32(1) / table[chosen, COUNT]
         if table[chosen, COUNT] > table[largest, COUNT]:
             largest = chosen
         for lead in range(leads):
             core = simd.pointer(cores, (chosen * leads + lead) * CORE)
-            new = shifted(simd.pointer(slope, (b * leads + lead) * SIZE), CORE_START, lag)
+            new = shifted(simd.pointer(slope, (b * leads + lead) * SIZE + CORE_START), lag)
             simd.store(core, 0, simd.load(core, 0, CORE) * (np.float32(1) - share) + new * share)
-            power[chosen, lead] = energy(core)
-    simd.keep(scratch)
+            power[chosen * leads + lead] = energy(core)
 
 
 @kernel
@@ -129,10 +128,12 @@ def normal_family(
     low: int,
     high: int,
     table: Floats,
+    lead_weights: Floats,
 ) -> int:
     """Fill the `table`, and pick the family that is common, narrow, unhurried and follows a steady P zone."""
     leads = weights.shape[1]
-    lead_weights = np.zeros(leads, np.float32)
+    for lead in range(leads):
+        lead_weights[lead] = 0
     for f in range(MAX_FAMILIES):
         for column in range(1, COLUMNS):
             table[f, column] = 0
@@ -155,9 +156,12 @@ def normal_family(
             width, blunt = widths(simd.pointer(cores, (f * leads + lead) * CORE))
             table[f, WIDTH] += lead_weights[lead] * width
             table[f, BLUNT] += lead_weights[lead] * blunt
-        score = np.log(table[f, COUNT] - 0.8) - 2.5 * np.log(table[f, WIDTH] * table[f, BLUNT] + 1e-3)
-        score += 2 * np.log(min(table[f, BEFORE_S] / table[f, AFTER_S], 1.1))
-        score += 2 * np.log(min(table[f, BEFORE_S], 0.8)) - table[f, UNLIKE_P]
+        count, before = float(table[f, COUNT]), float(table[f, BEFORE_S])
+        # Past a few beats, number counts for less, so that a long ventricular run does not win.
+        score = (count - 0.8) / np.sqrt(count + 10) / (table[f, WIDTH] * table[f, BLUNT] + 1e-3) ** 2.5
+        score *= (min(before / table[f, AFTER_S], 1.1) * min(before, 0.8)) ** 2.0 * np.exp(
+            -table[f, UNLIKE_P]
+        )
         if score > best:
             best, normal = score, f
     return normal

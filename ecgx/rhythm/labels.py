@@ -21,6 +21,9 @@ __all__ = ["REACH_S", "label_beats"]
 
 HIDDEN = 64
 WHOLE_QRS_S = 0.06  # A beat cannot be judged unless some lead shows this much on both sides of it.
+# A wide shape with no other around it is a block or pacing, unless it comes at over about 120 a minute.
+SOLE_SHARE, SLOWEST_VT_S = 0.9, 0.5
+UNREPEATED = 0.3  # Where beats are this unlike all their neighbours, they are mostly noise.
 _LABELS = np.array([b"N", b"S", b"V", b"Q"])
 _WEIGHTS = Path(__file__).with_name("label_weights.json")
 
@@ -64,9 +67,15 @@ def label_beats(time_s: NDArray[np.float64], windows: Windows) -> np.ndarray:
 
 
 def decide(cues: Floats, network: Network) -> np.ndarray:
+    """The network's labels, but for two cases that it has too few examples of."""
     choice = np.empty(len(cues), np.int64)
     _likeliest(cues, *network, choice)
-    return _LABELS[choice]
+    labels, cue = _LABELS[choice], dict(zip(CUES, cues.T, strict=True))
+    slow = cue["before_s"] - cue["before_to_local"] > np.log(SLOWEST_VT_S)
+    labels[(labels == b"V") & slow & (cue["family_share"] > np.log(SOLE_SHARE))] = b"N"
+    unrepeated = np.minimum(cue["unlike_neighbour"], cue["local_repeat"]) > np.log(UNREPEATED)
+    labels[unrepeated & (labels != b"V")] = b"Q"
+    return labels
 
 
 @kernel

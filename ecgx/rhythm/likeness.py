@@ -15,6 +15,7 @@ CORE, CORE_START = 2 * LANES, BEFORE - 14  # From 112 ms before the beat to 144 
 MAX_LAG = LANES // 2  # 64 ms either way, since a beat may be marked on its R wave or on its S wave.
 TINY = np.float32(1e-18)  # An energy far below that of an ECG, even in volts.
 NEIGHBOURS, NEIGHBOUR_S = 3, 5.0  # A shape comes back within three beats even in trigeminy.
+TWIN = 0.95  # With a neighbour as like as this, there is no need to look further.
 
 
 def _zone(start_s: float, stop_s: float) -> Floats:
@@ -44,10 +45,10 @@ def energy(core: Any) -> Any:
 
 
 @inline
-def shifted(row: Any, at: int, lag: Any) -> Any:
-    """`CORE` samples from ``at + lag`` on, by Catmull-Rom interpolation."""
+def shifted(row: Any, lag: Any) -> Any:
+    """`CORE` samples from `lag` on, by Catmull-Rom interpolation."""
     whole = np.floor(lag)
-    k, f = at + int(whole), np.float32(lag - whole)
+    k, f = np.int64(whole), np.float32(lag - whole)
     g, half = np.float32(1) - f, np.float32(0.5)
     a, d = -half * f * g * g, -half * f * f * g
     outer = simd.load(row, k - 1, CORE) * a + simd.load(row, k + 2, CORE) * d
@@ -100,7 +101,12 @@ def widths(core: Any) -> tuple[Any, Any]:
 
 @kernel
 def describe(
-    time_s: NDArray[np.float64], values: Floats, slope: Floats, energies: Floats, traits: Floats
+    time_s: NDArray[np.float64],
+    values: Floats,
+    slope: Floats,
+    energies: Floats,
+    traits: Floats,
+    scratch: Floats,
 ) -> None:
     """Fill each beat's `slope`, its `energies` by lag, and its `traits`, which are (beats, leads, 3).
 
@@ -123,22 +129,25 @@ def describe(
             quiet += np.float32(1) / (simd.total(x * x) + np.float32(1e-4) * simd.largest(power))
         own = simd.pointer(traits, row * 3)
         own[0], own[1], own[2] = np.float32(14) / quiet, 1, 1
-    scratch = np.empty(CORE, np.float32)
     spare = simd.pointer(scratch, 0)
-    for b in range(beats):
-        for other in range(max(b - NEIGHBOURS, 0), b):
-            if time_s[b] - time_s[other] > NEIGHBOUR_S:
-                continue
-            for lead in range(leads):
-                row, before = b * leads + lead, other * leads + lead
-                mine, theirs = simd.pointer(slope, row * SIZE), simd.pointer(slope, before * SIZE)
-                core = simd.pointer(theirs, CORE_START)
-                by_lag = likeness(core, energy(core), mine, simd.pointer(energies, row * LANES))
-                like, lag = peak(by_lag, spare)
-                simd.store(spare, 0, shifted(mine, P_START, lag))
-                unlike_p = compare(spare, simd.pointer(theirs, P_START), simd.pointer(P_ZONE, P_START))[0]
-                for k in (row, before):
-                    own = simd.pointer(traits, k * 3)
-                    if 1 - like < own[1]:
-                        own[1], own[2] = 1 - like, unlike_p
-    simd.keep(scratch)
+    for row in range(beats * leads):
+        b, mine = row // leads, simd.pointer(slope, row * SIZE)
+        for back in range(1, NEIGHBOURS + 1):
+            if back > b or time_s[b] - time_s[b - back] > NEIGHBOUR_S:
+                break
+            before = row - back * leads
+            core = simd.pointer(slope, before * SIZE + CORE_START)
+            like, lag = peak(likeness(core, energy(core), mine, simd.pointer(energies, row * LANES)), spare)
+            unlike = np.float32(1) - like
+            own, other = simd.pointer(traits, row * 3), simd.pointer(traits, before * 3)
+            if unlike < own[1] or unlike < other[1]:
+                simd.store(spare, 0, shifted(simd.pointer(mine, P_START), lag))
+                unlike_p = compare(
+                    spare, simd.pointer(core, P_START - CORE_START), simd.pointer(P_ZONE, P_START)
+                )[0]
+                if unlike < own[1]:
+                    own[1], own[2] = unlike, unlike_p
+                if unlike < other[1]:
+                    other[1], other[2] = unlike, unlike_p
+            if like > TWIN:
+                break
