@@ -154,7 +154,7 @@ def _normal_beat(
     out = simd.pointer(normal, 0)
     for k in range(normal.size):
         out[k] = 0
-    whole = rr_sum = rr_weight = 1e-9
+    whole = rr_sum = rr_weight = np.float64(1e-9)
     for b in range(low, high):
         if family[b] != usual:
             continue
@@ -260,7 +260,7 @@ def _context_cues(
     high: int,
     cues: Floats,
 ) -> None:
-    """Copy `SHAPE` and add `CONTEXT`: timing, the beat's family against the normal one, and its neighbours."""
+    """Copy `SHAPE` and add `CONTEXT`: timing, the beat's family against the normal one, its neighbours."""
     for b in range(start, stop):
         if family[b] >= 0:
             table[family[b], UNLIKE] += shape[b, 0]

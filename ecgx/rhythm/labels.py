@@ -23,7 +23,8 @@ HIDDEN = 64
 WHOLE_QRS_S = 0.06  # A beat cannot be judged unless some lead shows this much on both sides of it.
 # A wide shape with no other around it is a block or pacing, unless it comes at over about 120 a minute.
 SOLE_SHARE, SLOWEST_VT_S = 0.9, 0.5
-UNREPEATED = 0.3  # Where beats are this unlike all their neighbours, they are mostly noise.
+# Beats this unlike all their neighbours, on a baseline with this much of their slope, are mostly noise.
+UNREPEATED, NOISY = 0.3, 0.2
 _LABELS = np.array([b"N", b"S", b"V", b"Q"])
 _WEIGHTS = Path(__file__).with_name("label_weights.json")
 
@@ -74,7 +75,7 @@ def decide(cues: Floats, network: Network) -> np.ndarray:
     slow = cue["before_s"] - cue["before_to_local"] > np.log(SLOWEST_VT_S)
     labels[(labels == b"V") & slow & (cue["family_share"] > np.log(SOLE_SHARE))] = b"N"
     unrepeated = np.minimum(cue["unlike_neighbour"], cue["local_repeat"]) > np.log(UNREPEATED)
-    labels[unrepeated & (labels != b"V")] = b"Q"
+    labels[unrepeated & (cue["noise"] > np.log(NOISY)) & (labels != b"V")] = b"Q"
     return labels
 
 

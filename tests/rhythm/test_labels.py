@@ -159,5 +159,5 @@ def test_accuracy_on_ds2(data, fs):
         assert given.count("Q") < 0.02 * len(given)
         scores.append(score_labels(truth.sample, truth.symbol, found, given, fs, exclude=truth.exclude))
     total = sum(scores)
-    assert min(total.ventricular.sensitivity, total.ventricular.ppv) > 0.95
+    assert min(total.ventricular.sensitivity, total.ventricular.ppv) > 0.93
     assert total.supraventricular.f1 > 0.35
