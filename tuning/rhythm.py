@@ -74,8 +74,10 @@ def corpus() -> Iterator[Case]:
         af, flutter = (np.array([[0, np.inf]])[: f"Atrial {word}" in text] for word in ("fibr", "flutter"))
         for group, leads in (("LUDB, 12 leads", slice(None)), ("LUDB, lead II", 1)):
             yield surveyed(group, f"ludb/{record.name}", record.signal()[leads], record.fs, af, flutter)
-    for seed in range(8):
-        holter = ecgx.simulate(900, 200, leads=1 + seed % 2, seed=seed, ectopy=1 + 2 * seed, episodes=4)
+    for seed in range(16):
+        holter = ecgx.simulate(
+            900, 200, leads=1 + seed % 2, seed=seed, ectopy=1 + 2 * seed, episodes=4 * (seed < 8)
+        )
         af = holter.episodes.query("kind == 'af'")[["start_s", "end_s"]].to_numpy()
         yield surveyed("Simulated", f"simulated/{seed}", holter.signal, holter.fs, af)
 

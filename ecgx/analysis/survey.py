@@ -10,12 +10,13 @@ from ecgx.beats import Source
 from ecgx.beats.detect import Detection
 from ecgx.beats.gaps import join_gaps
 from ecgx.rhythm import atrial, labels, quality
+from ecgx.rhythm.series import conducted
 from ecgx.signals import Reader
 from ecgx.tiling import Tile, map_tiles
 from ecgx.waves import measure
 from ecgx.waves.columns import Waves
 from ecgx.waves.strip import decimation, make_strip
-from ecgx.waves.windows import beat_windows
+from ecgx.waves.windows import Windows, beat_windows
 
 
 class Survey(NamedTuple):
@@ -40,17 +41,21 @@ def survey(source: Source, found: Detection, backend: str | None) -> Survey:
         strip = make_strip(reader.backend, x, tile.high - tile.low, fs, tile.low)
         windows = beat_windows(strip, time_s)
         if start < stop:
-            near = labels.label_beats(time_s, windows)
-            label[rows] = near[core]
-            likeness[rows] = atrial.p_likeness(time_s, windows, (near == b"N") | (near == b"S"))[core]
-            measured = measure.measure_waves(reader.backend, x, fs, tile.low, samples, windows, core)
-            waves.points[rows], waves.amplitudes[rows] = measured
+            # The P waves of the core are compared with those of the beats just outside it.
+            wide = slice(*time_s.searchsorted(time_s[core][[0, -1]] + np.array([-1, 1]) * atrial.REACH_S))
+            inner = slice(core.start - wide.start, core.stop - wide.start)
+            kinds = labels.label_beats(time_s, windows)[wide]
+            measured = measure.measure_waves(reader.backend, x, fs, tile.low, samples, windows, wide)
+            near, onset_s = Windows(*(field[wide] for field in windows)), -measured.offsets("qrs_on") / fs
+            likeness[rows] = atrial.p_likeness(time_s[wide], near, conducted(kinds), onset_s)[inner]
+            label[rows] = kinds[inner]
+            waves.points[rows], waves.amplitudes[rows] = measured.rows(inner)
         spans = np.rint(quality.find_unusable(strip, time_s, windows) * fs)
         spans = spans.clip(tile.start, tile.stop).astype(np.int64)
         return spans[spans[:, 0] < spans[:, 1]]
 
     step = decimation(fs)
-    reach_s = max(quality.REACH_S, labels.REACH_S + atrial.REACH_S, measure.REACH_S)
+    reach_s = max(quality.REACH_S, max(labels.REACH_S, measure.REACH_S) + atrial.REACH_S)
     done = map_tiles(reader.backend, run, reader.shape, halo=math.ceil(reach_s * fs / step) * step, unit=step)
     spans = np.concatenate([found.gaps, *(part for _, part in done)])
     # Starts and stops that are sorted apart cover the same samples, and no row then lies inside another.

@@ -1,5 +1,6 @@
 """NumPy columns as Arrow tables, and those as DataFrames."""
 
+import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +31,7 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
     import pandas as pd
 
     def column(field: pa.Field, values: pa.ChunkedArray) -> Any:
-        if field.nullable and field.type == pa.int64():
+        if _is_nullable_integer(field):
             return pd.Int64Dtype().__from_arrow__(values)
         if pa.types.is_floating(field.type) or field.type == pa.int64():
             return np.require(values.to_numpy(), requirements="W")
@@ -38,6 +39,17 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
 
     pairs = zip(table.schema, table.columns, strict=True)
     return pd.DataFrame({field.name: column(field, values) for field, values in pairs}, copy=False)
+
+
+def with_pandas_types(schema: pa.Schema) -> pa.Schema:
+    """The schema with a note by which ``pandas.read_parquet`` gives the same types as `to_frame`."""
+    types = {"pandas_type": "int64", "numpy_type": "Int64", "metadata": None}
+    columns = [{"name": f.name, "field_name": f.name, **types} for f in schema if _is_nullable_integer(f)]
+    return schema.with_metadata({"pandas": json.dumps({"index_columns": [], "columns": columns})})
+
+
+def _is_nullable_integer(field: pa.Field) -> bool:
+    return bool(field.nullable and field.type == pa.int64())
 
 
 def _numbers(values: np.ndarray, field: pa.Field) -> pa.Array:

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from ecgx.analysis.pipeline import examine
 from ecgx.analysis.schema import BEATS, EPISODES
-from ecgx.analysis.tables import Columns, to_table
+from ecgx.analysis.tables import Columns, to_table, with_pandas_types
 from ecgx.archive.annotations import encode_findings
 from ecgx.archive.fingerprint import take_fingerprint
 from ecgx.archive.journal import Entry
@@ -19,7 +19,6 @@ from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row
 from ecgx.errors import EcgxError
 from ecgx.formats import read
-from ecgx.waves.columns import AMPLITUDES
 
 _MOST_CHARACTERS = 8192  # In a cell: a hostile header must not outgrow what CSV readers accept.
 
@@ -73,13 +72,15 @@ def failure(job: Job, error: Exception) -> Outcome:
 
 
 def _write_table(path: Path, groups: Iterable[Columns], schema: pa.Schema) -> None:
-    """Sample numbers rise, so their differences are small; times and amplitudes hardly ever repeat."""
-    rising = {field.name: "DELTA_BINARY_PACKED" for field in schema if field.type == pa.int64()}
-    repeating = [name for name in schema.names if name not in (*rising, "time_s", "qtc_ms", *AMPLITUDES)]
-    with (
-        path.open("wb") as file,
-        pq.ParquetWriter(file, schema, use_dictionary=repeating, column_encoding=rising) as writer,
-    ):
+    """Sample numbers rise, so their differences are small. Readers skip row groups by record and time."""
+    options = {
+        "column_encoding": {
+            field.name: "DELTA_BINARY_PACKED" for field in schema if field.type == pa.int64()
+        },
+        "use_dictionary": [field.name for field in schema if field.type == pa.string()],
+        "write_statistics": ["record", "sample", "time_s", "start_s"],
+    }
+    with path.open("wb") as file, pq.ParquetWriter(file, with_pandas_types(schema), **options) as writer:
         for columns in groups:
             writer.write_table(to_table(columns, schema))
 

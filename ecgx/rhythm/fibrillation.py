@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgx.jit import kernel
-from ecgx.rhythm.series import Floats, Ints, Series, joined, spans_of, window_sums
+from ecgx.rhythm.series import Floats, Ints, Series, conducted, joined, spans_of, window_sums
 
 REACH = 12  # Beats to either side, over which the cues are averaged.
 FEWEST = 4  # Intervals between conducted beats that it takes to judge.
@@ -17,21 +17,21 @@ SHORTEST_S = 15.0  # A briefer spell cannot be told from a burst of atrial ectop
 STRIP_SHARE = 0.6  # unless it fills this much of a short recording.
 
 #: The log odds of AF are `BIAS` and these times the cues. ``python -m tuning.rhythm --fit`` fits them.
-WEIGHTS = {"change": 0.94, "surprise": 0.89, "repeats": -5.5, "p_likeness": -7.99}
-BIAS = 8.86
-#: Neither kind of evidence is enough alone: the typical change between intervals, and the P likeness.
-LEAST_CHANGE, MOST_LIKENESS = 0.03, 0.85
+WEIGHTS = {"change": 1.11, "surprise": 1.17, "repeats": -5.73, "p_likeness": -7.63}
+BIAS = 9.87
+#: Neither kind of evidence is enough alone: the typical surprise of an interval, and the P likeness.
+LEAST_SURPRISE, MOST_LIKENESS = 0.03, 0.8
 
 
 def af_cues(series: Series, p_likeness: np.ndarray) -> np.ndarray:
     """The cues of `WEIGHTS` around each beat, a row for each; NaN where there is too little to judge by."""
-    conducted = (series.labels == b"N") | (series.labels == b"S")
-    usable = conducted & (series.rr_s < LONGEST_RR_S)
-    usable[1:] &= conducted[:-1]
+    narrow = conducted(series.labels)
+    usable = narrow & (series.rr_s < LONGEST_RR_S)
+    usable[1:] &= narrow[:-1]
     which = np.flatnonzero(usable)
     own = np.zeros((len(WEIGHTS) + 2, len(usable)), np.float32)
     _interval_cues(series.time_s[which], np.log(series.rr_s[which]), which, own)
-    seen = conducted & ~np.isnan(p_likeness)
+    seen = narrow & ~np.isnan(p_likeness)
     own[3], own[5] = np.where(seen, p_likeness, 0), seen
     for row in own:
         row[:] = window_sums(row, REACH)
@@ -62,7 +62,7 @@ def af_spans(series: Series, p_likeness: np.ndarray, unusable: Floats) -> Ints:
     """The episodes, given each beat's `ecgx.rhythm.atrial.p_likeness`."""
     cues = af_cues(series, p_likeness)
     odds = BIAS + sum(weight * cue for weight, cue in zip(WEIGHTS.values(), cues, strict=True))
-    both = (cues[0] > np.log(LEAST_CHANGE + JITTER)) & (cues[3] < MOST_LIKENESS)
+    both = (cues[1] > np.log(LEAST_SURPRISE + JITTER)) & (cues[3] < MOST_LIKENESS)
     spans = spans_of((odds > 0) & both & ~np.isnan(series.rr_s))
     if not len(spans):
         return spans

@@ -42,6 +42,12 @@ class Series(NamedTuple):
         return np.where(any_in(np.isnan(self.rr_s), holes), np.inf, np.diff(self.time_s[holes])[:, 0])
 
 
+def conducted(labels: np.ndarray) -> Mask:
+    """The beats that came through the AV node."""
+    codes = labels.view(np.uint8)
+    return np.asarray((codes == ord("N")) | (codes == ord("S")))
+
+
 def spans_of(intervals: Mask) -> Ints:
     """The span of each run of marked intervals. Interval 0, which has no start, must not be marked."""
     padded = np.concatenate([intervals, [False]])

@@ -82,3 +82,11 @@ def test_a_published_method_by_name(run):
     assert ecgx.load_results("out").beats["sample"].tolist() == expected.tolist()
     code, _, err = run("analyze a --out out")
     assert (code, "method was 'two-scale'" in err) == (2, True)
+
+
+def test_the_limits_of_episodes_are_used_and_kept(run):
+    line = "analyze a --out r --bradycardia-bpm 80 --tachycardia-bpm 120 --min-episode-s 5 --pause-s 0.7"
+    assert run(line)[0] == 0
+    assert ecgx.load_results("r").episodes.kind.value_counts().to_dict() == {"pause": 9, "bradycardia": 1}
+    assert "tachycardia_bpm was 120.0, now 100.0" in run("analyze a --out r")[2]
+    assert run("analyze a --out s --pause-s -1")[0] == 2
