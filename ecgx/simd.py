@@ -268,6 +268,16 @@ def every(_: Any, vector: Any, first: Any, step: Any) -> Any:
     return signature, lambda _, builder, __, args: _shuffle(builder, args[0], args[0], lanes)
 
 
+@intrinsic(prefer_literal=True)
+def part(_: Any, vector: Any, first: Any, count: Any) -> Any:
+    """``vector[first : first + count]``; `first` and `count` are constants."""
+    if not (isinstance(first, types.IntegerLiteral) and isinstance(count, types.IntegerLiteral)):
+        return None
+    lanes = list(range(first.literal_value, first.literal_value + count.literal_value))
+    signature = Vector(vector.dtype, len(lanes))(vector, first, count)
+    return signature, lambda _, builder, __, args: _shuffle(builder, args[0], args[0], lanes)
+
+
 @intrinsic
 def interleave(_: Any, even: Any, odd: Any) -> Any:
     """One vector of twice the length, with the lanes of `even` and `odd` in turn."""

@@ -1,6 +1,6 @@
 """Sorting neighbouring beats into groups of one shape, which are then delineated together."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,7 @@ def _quiet_level(squares: Floats) -> float:
 
 
 @inline
-def _slope(values: Floats, at: int) -> object:
+def _slope(values: Floats, at: int) -> Any:
     return simd.load(values, at + 1, 8) - simd.load(values, at - 1, 8)
 
 
@@ -67,7 +67,7 @@ def _qrs_distance(values: Floats, a: int, b: int, shift: int, weight: Floats) ->
         for k in range(BEFORE - QRS_HALF, BEFORE + QRS_HALF, 8):
             change = _slope(values, (a * leads + lead) * SIZE + k + shift) - _slope(
                 values, (b * leads + lead) * SIZE + k
-            )  # type: ignore[operator]
+            )
             total = simd.fma(change * change, weight[lead], total)
     return float(simd.total(total))
 

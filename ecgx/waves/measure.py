@@ -35,8 +35,8 @@ def measure_waves(
     cells = time_s // CELL_S
     low = int(cells.searchsorted(cells[max(start - 1, 0)], "left"))
     near = slice(low, int(cells.searchsorted(cells[min(stop, len(cells) - 1)], "right")))
-    timing = Timing(*(field[near] for field in beat_timing(time_s)))
-    samples, windows = np.array(samples[near], np.int64), Windows(*(field[near] for field in windows))
+    timing = Timing._make(field[near] for field in beat_timing(time_s))
+    samples, windows = np.array(samples[near], np.int64), Windows._make(field[near] for field in windows)
     groups = group_beats(windows, time_s[near], timing)
     templates = make_templates(windows, groups, timing)
     at = join_leads(locate(templates), templates)

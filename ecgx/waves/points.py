@@ -1,5 +1,7 @@
 """From each lead's view of a template to the onsets, peaks and ends of every beat."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,7 @@ Floats = NDArray[np.float32]
 # their standard deviations, which one stray lead cannot do.
 OUTWARD = 0.7 * np.array([-1, 0, 1, -1, 1, -1, 0, 1], np.float32)
 LEAST_VARIANCE = 0.3  # In window samples squared.
+LEAST_WAVE = 3.0  # Window samples. A P or T wave that its neighbours squeeze to less is not there.
 MOST_DRIFT = 2.0  # Window samples by which a beat's P or T wave may lie off its template's.
 DRIFT_VARIANCE = 0.04  # What is expected of that drift, allowing for noise that is smooth.
 _COLUMNS = np.array([POINTS.index(name) for name in LOCATED])
@@ -62,7 +65,8 @@ def _drift(
     g, shift = groups.member[b], int(np.floor(groups.shift[b] + 0.5))
     low = max(BEFORE + int(start), LAG + 1 + abs(shift))
     count = min(BEFORE + int(stop), SIZE - LAG - 1 - abs(shift)) - low
-    moved, energy = 0.0, 1 / DRIFT_VARIANCE
+    moved: Any = 0.0
+    energy: Any = 1 / DRIFT_VARIANCE
     for lead in range(windows.values.shape[1]):
         if (
             count < 2
@@ -114,6 +118,8 @@ def _place(
         behind = (samples[b] - samples[b - 1]) // 2 if b else np.iinfo(np.int16).max
         ahead = (samples[b + 1] - samples[b] - 1) // 2 if b + 1 < count else np.iinfo(np.int16).max
         own[_QRS_ON], own[_QRS_OFF] = max(min(own[_QRS_ON], -1), -behind), min(max(own[_QRS_OFF], 1), ahead)
+        if own[_QRS_ON] == own[_QRS_OFF]:
+            continue
         own[2] = min(own[2], own[_QRS_ON]) if not np.isnan(own[2]) else np.nan
         own[5] = max(own[5], own[_QRS_OFF]) if not np.isnan(own[5]) else np.nan
         for k in (1, 0):
@@ -122,6 +128,9 @@ def _place(
             own[k] = max(own[k], own[k - 1] + 1) if not np.isnan(own[k]) else np.nan
         if b:
             _yield_to(own, out[b - 1], samples[b] - samples[b - 1])
+        for k in (0, _QRS_OFF + 1):
+            if own[k + 2] - own[k] < LEAST_WAVE * ratio:
+                own[k : k + 3] = np.nan
         first, last = BEFORE, BEFORE
         for lead in range(windows.first.shape[1]):
             first, last = min(first, windows.first[b, lead]), max(last, windows.last[b, lead])

@@ -28,7 +28,7 @@ def describe(templates: Templates, which: slice) -> Floats:
 
 @inline
 def _compressed(value: float) -> float:
-    return value / np.sqrt(abs(value) + np.float32(KNEE))  # type: ignore[no-any-return]
+    return value / np.sqrt(abs(value) + np.float32(KNEE))
 
 
 @inline

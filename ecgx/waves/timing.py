@@ -26,7 +26,7 @@ def _running_median(values: NDArray[np.float64]) -> NDArray[np.float64]:
 def beat_timing(time_s: NDArray[np.float64]) -> Timing:
     rr = np.diff(time_s).clip(1e-3, LONGEST_RR_S)
     if not len(rr):
-        return Timing(*np.full((2, 1), LONE_RR_S), np.zeros(1), np.zeros(1, bool))
+        return Timing(np.full(1, LONE_RR_S), np.full(1, LONE_RR_S), np.zeros(1), np.zeros(1, bool))
     usual, wide = _running_median(rr), np.pad(rr, (2, 0), "reflect")
     change = _running_median(np.minimum(abs(rr - wide[1:-1]), abs(rr - wide[:-2]))) / usual
     before = np.concatenate([usual[:1], rr])

@@ -1,6 +1,6 @@
 """Each beat's surroundings on one grid, whatever the sampling rate."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +30,16 @@ def beat_windows(strip: Strip, time_s: NDArray[np.float64]) -> Windows:
 
 
 @inline
-def _interpolate(
-    row: NDArray[np.float32], at: NDArray[np.int64], weights: NDArray[np.float32], k: int
-) -> float:
-    if 1 <= at[k] < len(row) - 2:
-        return float(simd.total(simd.load(row, at[k] - 1, 4) * simd.load(weights, 4 * k, 4)))
-    return float(row[at[k]]) if 0 <= at[k] < len(row) else np.nan
+def _cubic(row: Any, at: Any, weights: Any, k: int) -> Any:
+    """Four values from the k-th on. Each needs four neighbouring samples and their weights."""
+    a = simd.load(row, at[k] - 1, 4) * simd.load(weights, 4 * k, 4)
+    b = simd.load(row, at[k + 1] - 1, 4) * simd.load(weights, 4 * k + 4, 4)
+    c = simd.load(row, at[k + 2] - 1, 4) * simd.load(weights, 4 * k + 8, 4)
+    d = simd.load(row, at[k + 3] - 1, 4) * simd.load(weights, 4 * k + 12, 4)
+    mixed = simd.interleave(simd.interleave(a, c), simd.interleave(b, d))
+    return (simd.part(mixed, 0, 4) + simd.part(mixed, 4, 4)) + (
+        simd.part(mixed, 8, 4) + simd.part(mixed, 12, 4)
+    )
 
 
 @kernel
@@ -47,23 +51,39 @@ def _cut(
     first: NDArray[np.int32],
     last: NDArray[np.int32],
 ) -> None:
-    """Catmull-Rom interpolation."""
-    at, weights = np.empty(SIZE, np.int64), np.empty((SIZE, 4), np.float32)
+    """Catmull-Rom interpolation. Near the strip's ends, it reads a copy that has NaN beyond them."""
+    at, weights = np.empty(SIZE, np.int32), np.empty((SIZE, 4), np.float32)
+    n, spare = signal.shape[1], np.empty(int(SIZE * step) + 8, np.float32)
     for b in range(len(centres)):
+        start = int(np.floor(centres[b] - BEFORE * step)) - 2
+        offset = centres[b] - BEFORE * step - start + 1e-6
         for k in range(SIZE):
-            place = centres[b] + (k - BEFORE) * step + 1e-6
-            whole = np.floor(place)
-            at[k], f = int(whole), np.float32(place - whole)
+            place = offset + k * step
+            at[k] = np.int32(place)
+            f = np.float32(place - at[k])
             g, half = np.float32(1) - f, np.float32(0.5)
-            weights[k, 0], weights[k, 3] = -half * f * g * g, -half * f * f * g
-            weights[k, 1] = g - 2 * weights[k, 0] + weights[k, 3]
-            weights[k, 2] = f - 2 * weights[k, 3] + weights[k, 0]
+            early, late = -half * f * g * g, -half * f * f * g
+            weights[k, 0], weights[k, 1] = early, g - early - early + late
+            weights[k, 2], weights[k, 3] = f - late - late + early, late
         for lead in range(len(signal)):
-            row, out, whole_window = signal[lead], values[b, lead], True
-            level = np.float32(_interpolate(row, at, weights, BEFORE))
-            for k in range(SIZE):
-                out[k] = np.float32(_interpolate(row, at, weights, k)) - level
-                whole_window &= np.isfinite(out[k])
+            row, out = (
+                simd.pointer(signal, lead * n + start),
+                simd.pointer(values, (b * len(signal) + lead) * SIZE),
+            )
+            if start < 0 or start + len(spare) > n:
+                for i in range(len(spare)):
+                    spare[i] = (
+                        signal[lead, min(max(start + i, 0), n - 1)] if -2 < start + i < n + 1 else np.nan
+                    )
+                row = simd.pointer(spare, 0)
+            places, taps = simd.pointer(at, 0), simd.pointer(weights, 0)
+            for k in range(0, SIZE, 4):
+                simd.store(out, k, _cubic(row, places, taps, k))
+            level, probe = out[BEFORE], simd.zeros(values, 16)
+            for k in range(0, SIZE, 16):
+                simd.store(out, k, simd.load(out, k, 16) - level)
+                probe = simd.fma(simd.load(out, k, 16), 0.0, probe)
+            whole_window = simd.total(probe) == 0
             low, high = 0, SIZE
             if not whole_window:
                 low = high = BEFORE
@@ -77,5 +97,8 @@ def _cut(
             for k in range(BEFORE - 12, BEFORE + 12):
                 top = max(top, abs(out[k]))
             if top <= 1e-6 * abs(level):  # Flat, but for rounding.
-                out[:], low, high = 0, BEFORE, BEFORE
+                values[b, lead], low, high = 0, BEFORE, BEFORE
             first[b, lead], last[b, lead] = low, high
+    simd.keep(spare)
+    simd.keep(at)
+    simd.keep(weights)

@@ -75,11 +75,11 @@ def qtdb(data: Path) -> Iterator[Case]:
 
 
 def mitdb(data: Path) -> Iterator[Case]:
-    """Beats known to have no P wave of their own: those in AF, and ventricular ones."""
+    """Beats with no P wave of their own: ventricular ones, and those in atrial fibrillation or flutter."""
     for header in sorted((data / "mitdb").glob("[12][0-9][0-9].hea")):
         record, marks = ecgx.read(header, leads=[0, 1]), read_annotations(header, "atr")
         changes = np.flatnonzero(marks.symbol == "+")
-        rhythm = np.array([marks.aux[k].startswith("(AFIB") for k in changes])
+        rhythm = np.array([marks.aux[k].startswith(("(AFIB", "(AFL")) for k in changes])
         in_af = rhythm[np.maximum(np.searchsorted(changes, np.arange(len(marks.sample))) - 1, 0)]
         without = marks.sample[(marks.symbol == "V") | (in_af & np.isin(marks.symbol, list("NLR")))]
         for x in record.signal() if len(without) >= 20 else ():
@@ -148,7 +148,7 @@ def _drawn_shape(
 
 
 def drawn(rng: np.random.Generator) -> Case:
-    """Twelve seconds of smooth humps, in sinus rhythm with some ectopic beats, or in AF."""
+    """Twelve seconds of smooth humps, in sinus rhythm with some ectopic beats, or in AF or flutter."""
     rr_s, in_af, form = (
         60 / np.exp(rng.uniform(np.log(33), np.log(175))),
         rng.random() < 0.15,
@@ -157,7 +157,8 @@ def drawn(rng: np.random.Generator) -> Case:
     shapes = [_drawn_shape(rng, rr_s, wide) for wide in (rng.random() < 0.2, True)]
     time, share = np.arange(round(12 * _DRAWN_FS)) / _DRAWN_FS, rng.choice([0, 0, 0.15])
     x, now, rows = np.zeros_like(time), rng.uniform(0, rr_s), []
-    jitter = 0.2 if in_af else rng.choice([0, 0.02, 0.06])
+    flutter = in_af and rng.random() < 0.25
+    jitter = 0.2 if in_af and not flutter else rng.choice([0, 0.02, 0.06])
     while now < time[-1] - 0.2:
         ectopic = bool(rows and rng.random() < share)
         humps, points = shapes[ectopic]
@@ -169,7 +170,14 @@ def drawn(rng: np.random.Generator) -> Case:
                 x[near] += height * _hump(time[near] - at, hump, form)
         rows.append((np.where(silent & (np.arange(len(points)) < 3), ABSENT, points) + at) * _DRAWN_FS)
         now += rr_s * max(1 + jitter * rng.normal(), 0.65)
-    if in_af:
+    if flutter:
+        cycle = time * max(round(rr_s / 0.21), 2) / rr_s + rng.random()
+        x += (
+            rng.uniform(0.04, 0.2)
+            * rng.choice([1, -1])
+            * (np.sin(2 * np.pi * cycle) + 0.3 * np.sin(4 * np.pi * cycle))
+        )
+    elif in_af:
         hz = rng.uniform(4.5, 8) + np.cumsum(rng.normal(0, 0.02, len(time)))
         x += rng.uniform(0, 0.08) * np.sin(2 * np.pi * np.cumsum(hz) / _DRAWN_FS)
     points = np.array(rows)

@@ -33,6 +33,4 @@ def scores(cases: Sequence[Case], method: Callable[[Case], Any], *, complete: bo
 def print_scores(title: str, scored: dict[str, PointScore]) -> None:
     print(title)
     for name, s in scored.items():
-        print(
-            f"  {name:8}{s.mean_ms:+6.1f} ± {s.sd_ms:4.1f} ms  Se {100 * s.sensitivity:5.1f}  F1 {100 * s.f1:5.1f}"
-        )
+        print(f"  {name:8}{s.mean_ms:+6.1f} ± {s.sd_ms:4.1f} ms  Se {s.sensitivity:.1%}  F1 {s.f1:.1%}")

@@ -16,8 +16,8 @@ from ecgx.waves.windows import SIZE
 from .cases import Case, drawn
 from .examples import Examples, examples_of, joined
 
-STEPS, BATCH, RATE, DECAY = 24_000, 32, 6e-3, 0.05
-DRAWS = {"ludb": 30_000, "qtdb": 6_000, "mitdb": 2_500, "drawn": 9_000}
+STEPS, BATCH, RATE, DECAY = 14_000, 32, 6e-3, 0.05
+DRAWS = {"ludb": 18_000, "qtdb": 4_000, "mitdb": 1_500, "drawn": 5_000}
 BLUR = np.array([0.8, 0.8, 0.8, 0.6, 0.6, 1.2, 0.9, 1.0])  # Of each target, in window samples.
 CARE = np.array([1, 0.4, 1, 2, 2, 0.3, 0.4, 1])
 
@@ -35,14 +35,18 @@ def training_set(cases: dict[str, Sequence[Case]], data: Path) -> Examples:
 
 
 def logits(weights: Weights, scales: jax.Array) -> jax.Array:
-    """`ecgx.waves.locator.point_logits`, up to a constant for each point."""
-    state = scales.transpose(0, 2, 1) @ weights.first[:, 0] + weights.bias[0]
+    """`ecgx.waves.locator.point_logits`, up to a constant for each point.
+
+    The state is (channels, time * rows), in which XLA's products are twice as fast and a shift is a slice.
+    """
+    rows = len(scales)
+    state = weights.first[:, 0].T @ scales.transpose(1, 2, 0).reshape(CHANNELS, -1) + weights.bias[0, :, None]
     for layer, dilation in enumerate(DILATIONS):
-        x = jnp.pad(jax.nn.relu(state), ((0, 0), (dilation, dilation), (0, 0)))
-        taps = jnp.concatenate([x[:, k * dilation :][:, :SIZE] for k in range(3)], axis=2)
-        filters = weights.layers[layer].transpose(1, 0, 2).reshape(-1, CHANNELS)
-        state = state + taps @ filters + weights.bias[layer + 1]
-    return (jax.nn.relu(state) @ weights.last[:, 0]).transpose(0, 2, 1)
+        x = jnp.pad(jax.nn.relu(state), ((0, 0), (dilation * rows, dilation * rows)))
+        taps = jnp.concatenate([x[:, k * dilation * rows :][:, : SIZE * rows] for k in range(3)])
+        filters = weights.layers[layer].transpose(2, 1, 0).reshape(CHANNELS, -1)
+        state = state + filters @ taps + weights.bias[layer + 1, :, None]
+    return (weights.last[:, 0].T @ jax.nn.relu(state)).reshape(OUTPUTS, SIZE, rows).transpose(2, 0, 1)
 
 
 def _loss(weights: Weights, batch: Examples) -> jax.Array:
