@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ecgx.rhythm.settings import Limits
 from ecgx.simulation.dipole import Wave
 from ecgx.simulation.timing import Rhythm
 
-_BRADYCARDIA_BPM, _TACHYCARDIA_BPM = 60.0, 100.0  # the usual adult limits
-_PAUSE_S = 2.0  # an interval this long is a pause, whatever caused it
 _RUN_BEATS = 3
 _RECORD = "simulated"  # so that the tables join and compare like those of an analysis
 
@@ -35,7 +34,6 @@ def episode_table(rhythm: Rhythm, beats: pd.DataFrame, duration_s: float) -> pd.
     """A row for each episode, in order of onset, with the mean rate of the beats in it."""
     time_s = beats["time_s"].to_numpy()
     spans = [("af", *span) for span in rhythm.af_s]
-    spans += [("pause", time_s[i], time_s[i + 1]) for i in np.flatnonzero(np.diff(time_s) >= _PAUSE_S)]
     runs = _runs((beats["label"] == "V").to_numpy())
     spans += [("ventricular_run", time_s[i], time_s[j]) for i, j in runs if j - i + 1 >= _RUN_BEATS]
 
@@ -45,11 +43,14 @@ def episode_table(rhythm: Rhythm, beats: pd.DataFrame, duration_s: float) -> pd.
     for _, start_s, end_s in spans:
         sinus[slice(*np.searchsorted(grid_s, (start_s, end_s)))] = False
     beyond = {
-        "bradycardia": rhythm.trend_bpm < _BRADYCARDIA_BPM,
-        "tachycardia": rhythm.trend_bpm > _TACHYCARDIA_BPM,
+        "bradycardia": rhythm.trend_bpm < Limits.bradycardia_bpm,
+        "tachycardia": rhythm.trend_bpm > Limits.tachycardia_bpm,
     }
     for kind, mask in beyond.items():
         spans += [(kind, grid_s[i], grid_s[j]) for i, j in _runs(mask & sinus) if grid_s[i] < grid_s[j]]
+
+    long = np.flatnonzero(np.diff(time_s).round(9) >= Limits.pause_s)  # whatever caused it
+    spans += [("pause", time_s[i], time_s[i + 1]) for i in long]
 
     rows = [(kind, start_s, end_s, _mean_rate(time_s, start_s, end_s)) for kind, start_s, end_s in spans]
     types = {"kind": str, "start_s": float, "end_s": float, "hr_bpm": float}

@@ -44,7 +44,7 @@ def assert_default_results(folder, *options):
         for kind in ("beats", "episodes"):
             got, expected = (pd.read_parquet(folder / side / kind / name) for side in ("gpu", "cpu"))
             assert len(expected) or kind == "episodes"
-            pd.testing.assert_frame_equal(got, expected)
+            pd.testing.assert_frame_equal(got, expected, atol=1e-5)  # Amplitudes differ by float32 rounding.
 
 
 @pytest.mark.cuda_source
@@ -52,9 +52,10 @@ def test_an_archive_on_two_devices(simulated_gpus, tmp_path):
     samples = write_archive(tmp_path / "in")
     assert_default_results(tmp_path, "--devices", "0,1")
     assert all(gpu.launches["qrs_envelope"] for gpu in simulated_gpus)
-    assert sum(gpu.pinned["int16"] for gpu in simulated_gpus) == 2 * samples
-    assert sum(gpu.uploaded.total() for gpu in simulated_gpus) < 4 * samples
-    assert sum(gpu.downloaded.total() for gpu in simulated_gpus) < 4 * samples / 2
+    # Each of the two passes sends the stored integers once. The second fetches its strip, here at full rate.
+    assert sum(gpu.pinned["int16"] for gpu in simulated_gpus) == 2 * 2 * samples
+    assert sum(gpu.uploaded.total() for gpu in simulated_gpus) < 5 * samples
+    assert sum(gpu.downloaded.total() for gpu in simulated_gpus) < (4 + 3) * samples
     assert [gpu.used for gpu in simulated_gpus] == [0, 0]
 
 
@@ -62,7 +63,8 @@ def test_an_archive_on_two_devices(simulated_gpus, tmp_path):
 def test_a_long_record_on_one_small_device(simulated_gpus, tmp_path, monkeypatch):
     monkeypatch.setattr("ecgx.backends.cuda.kernels.MOST_BLOCKS", 3)
     idle, gpu = simulated_gpus
-    gpu.claimed_free, gpu.capacity = 1 << 30, 6 * write_archive(tmp_path / "in", 1, repeats=30)
+    write_archive(tmp_path / "in", 1, repeats=30)
+    gpu.claimed_free, gpu.capacity = 1 << 30, 48 << 20  # Room to bridge the gaps of the least tile.
     assert_default_results(tmp_path, "--devices", "1")
     assert gpu.refusals
     assert not idle.uploaded

@@ -73,7 +73,10 @@ def test_a_steady_rate(hr_bpm, kinds):
     holter = simulate(60, 500, hr_bpm=hr_bpm, **REGULAR)
     np.testing.assert_allclose(rr_s(holter), 60 / hr_bpm, atol=0.0021)
     assert hr_bpm - 1 <= len(holter.beats) <= hr_bpm
-    assert holter.episodes[["kind", "start_s", "end_s"]].to_numpy().tolist() == [[k, 0, 60] for k in kinds]
+    pause = holter.episodes["kind"] == "pause"
+    assert pause.sum() == (np.diff(holter.beats["sample"]) >= 2 * holter.fs).sum()
+    lasting = holter.episodes.loc[~pause, ["kind", "start_s", "end_s"]]
+    assert lasting.to_numpy().tolist() == [[k, 0, 60] for k in kinds]
 
 
 def test_qt_shortens_with_the_rate():
