@@ -46,7 +46,8 @@ def survey(source: Source, found: Detection, backend: str | None) -> Survey:
             inner = slice(core.start - wide.start, core.stop - wide.start)
             kinds = labels.label_beats(time_s, windows)[wide]
             measured = measure.measure_waves(reader.backend, x, fs, tile.low, samples, windows, wide)
-            near, onset_s = Windows(*(field[wide] for field in windows)), -measured.offsets("qrs_on") / fs
+            near = Windows(windows.values[wide], windows.first[wide], windows.last[wide])
+            onset_s = -measured.offsets("qrs_on") / fs
             likeness[rows] = atrial.p_likeness(time_s[wide], near, conducted(kinds), onset_s)[inner]
             label[rows] = kinds[inner]
             waves.points[rows], waves.amplitudes[rows] = measured.rows(inner)

@@ -63,7 +63,7 @@ def test_an_archive_on_two_devices(simulated_gpus, tmp_path):
 def test_a_long_record_on_one_small_device(simulated_gpus, tmp_path, monkeypatch):
     monkeypatch.setattr("ecgx.backends.cuda.kernels.MOST_BLOCKS", 3)
     idle, gpu = simulated_gpus
-    write_archive(tmp_path / "in", 1, repeats=30)
+    write_archive(tmp_path / "in", 1, repeats=60)
     gpu.claimed_free, gpu.capacity = 1 << 30, 48 << 20  # Room to bridge the gaps of the least tile.
     assert_default_results(tmp_path, "--devices", "1")
     assert gpu.refusals
