@@ -12,32 +12,9 @@ from ecgx.scoring.labels import score_labels
 from ecgx.waves.strip import make_strip
 from ecgx.waves.windows import Windows, beat_windows
 from tests.synthetic import draw, regular_times
+from tuning.label_corpus import DS2
 
 FS = 250
-DS2 = (
-    100,
-    103,
-    105,
-    111,
-    113,
-    117,
-    121,
-    123,
-    200,
-    202,
-    210,
-    212,
-    213,
-    214,
-    219,
-    221,
-    222,
-    228,
-    231,
-    232,
-    233,
-    234,
-)
 
 
 def windows_of(x, time_s, fs=FS):

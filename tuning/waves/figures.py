@@ -22,7 +22,9 @@ def fixed_offsets(cases: Sequence[Case]) -> Callable[[Case], Any]:
     """Each point at its mean distance from the beat in these very cases."""
     offsets = np.concatenate([(case.points - case.beats[:, None]) / case.fs for case in cases])
     means = np.ma.masked_invalid(offsets).mean(axis=0)
-    return lambda case: {name: np.round(case.beats + means[k] * case.fs) for k, name in enumerate(LOCATED)}
+    return lambda case: {
+        name: np.round(case.beats + means[k] * case.fs).clip(0) for k, name in enumerate(LOCATED)
+    }
 
 
 def scores(cases: Sequence[Case], method: Callable[[Case], Any], *, complete: bool) -> dict[str, PointScore]:
