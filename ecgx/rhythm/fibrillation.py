@@ -17,8 +17,8 @@ SHORTEST_S = 15.0  # A briefer spell cannot be told from a burst of atrial ectop
 STRIP_SHARE = 0.6  # unless it fills this much of a short recording.
 
 #: The log odds of AF are `BIAS` and these times the cues. ``python -m tuning.rhythm --fit`` fits them.
-WEIGHTS = {"change": 1.11, "surprise": 1.17, "repeats": -5.73, "p_likeness": -7.63}
-BIAS = 9.87
+WEIGHTS = {"change": 1.13, "surprise": 1.15, "repeats": -5.7, "p_likeness": -7.71}
+BIAS = 9.88
 #: Neither kind of evidence is enough alone: the typical surprise of an interval, and the P likeness.
 LEAST_SURPRISE, MOST_LIKENESS = 0.03, 0.8
 
