@@ -32,6 +32,8 @@ class Backend:
 
     name: str
     xp: Any
+    #: Whether its arrays can be written to, so that tiles can put their results in place.
+    mutable = True
 
     def tile_samples(self) -> int:
         """How many samples, over all rows, one tile should hold."""

@@ -24,6 +24,7 @@ _LEAST_WINDOWS = 1 << 10
 class JaxBackend(Backend):
     name = "jax"
     xp = jnp
+    mutable = False
 
     def __init__(self) -> None:
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}

@@ -110,8 +110,21 @@ class KnotSpec:
 
 @dataclass(frozen=True)
 class WienerSpec:
-    """How the energy around a coefficient is measured."""
+    """The default denoiser at one sampling rate."""
 
-    taps: tuple[float, ...]  # Odd in number.
-    spacing: int
-    most: float  # The ratio of energy to noise is cut here, so that its square cannot overflow.
+    analysis: tuple[tuple[float, ...], ...]  # The low and the high pass, as `fir_bank` takes them.
+    synthesis: tuple[tuple[float, ...], ...]
+    local: tuple[float, ...]  # Smooths a level's squares, with half the spacing of its filters.
+    scales: tuple[float, ...]  # For each level, from its local energy over its noise to the gain's ratio.
+    measured: int  # The finest levels, whose noise is measured. The others take that of the last of them.
+    block: int  # A multiple of 4.
+    median: int  # Blocks.
+    floor: float  # Added to the noise.
+    rise: float  # The most that the noise grows from level to level.
+    most: float  # The ratio is cut here, so that its square cannot overflow.
+
+    @property
+    def margin(self) -> int:
+        """Whole blocks that cover all that a sample's estimate depends on."""
+        filters = len(self.analysis[0]) + 1 << len(self.scales)
+        return (-(-filters // self.block) + self.median // 2 + 1) * self.block

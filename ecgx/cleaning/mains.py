@@ -102,12 +102,13 @@ def _ramp(backend: Backend, x: Array, limits: tuple[float, float]) -> Array:
     return backend.xp.clip((x - limits[0]) / (limits[1] - limits[0]), 0, 1)
 
 
-def _mean(backend: Backend, values: tuple[Array, ...], weights: Array, seconds: float, fs: float) -> Array:
+def _mean(
+    backend: Backend, values: tuple[Array, ...], weights: Array, seconds: float, fs: float
+) -> list[Array]:
     """The weighted means of each of `values` around every block."""
-    weighted = [v * weights for v in values]
-    stack = backend.xp.stack([backend.xp.broadcast_to(weights, weighted[0].shape), *weighted])
-    sums = smooth(backend, stack, _window(seconds, fs), "zero")
-    return sums[1:] / (sums[:1] + 1e-12)
+    taps = _window(seconds, fs)
+    share = 1 / (smooth(backend, weights, taps, "zero") + 1e-12)
+    return [smooth(backend, v * weights, taps, "zero") * share for v in values]
 
 
 def _phase_steps(backend: Backend, re: Array, im: Array, weight: Array, turn: np.ndarray, fs: float) -> Array:
@@ -117,9 +118,9 @@ def _phase_steps(backend: Backend, re: Array, im: Array, weight: Array, turn: np
     """
     size = backend.xp.sqrt(re * re + im * im + QUIETEST_MV**2)
     now = (re / size, im / size, weight)
-    before = [backend.pad(v, LAG_BLOCKS, 0)[..., : re.shape[-1]] for v in now]
+    before = [backend.extend(v, LAG_BLOCKS, -LAG_BLOCKS, "zero") for v in now]
     cos, sin = (backend.asarray(f(-LAG_BLOCKS * turn)[:, None, None], re.dtype) for f in (np.cos, np.sin))
-    lagged = _turn(*_turn(now[0], now[1], before[0], -before[1]), cos, sin)
+    lagged = _turn(now[0] * before[0] + now[1] * before[1], now[1] * before[0] - now[0] * before[1], cos, sin)
     return _mean(backend, lagged, weight * before[2], STEADY_S, fs)
 
 

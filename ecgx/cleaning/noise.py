@@ -6,6 +6,7 @@ for every block. So the estimate follows noise that comes and goes, and noise th
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,44 +38,45 @@ class Noise:
     reach_s = 3.0
 
     def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
-        return noise_estimate(backend, x, self)
+        return noise_estimate(backend, x, _wiener_spec(self))
+
+
+@lru_cache(maxsize=64)
+def _wiener_spec(noise: Noise) -> WienerSpec:
+    wavelet = as_wavelet(WAVELET)
+    centre_hz = noise.fs / 2 ** (np.arange(round(math.log2(noise.fs / 2 / LOWEST_HZ))) + 1.5)
+    half_gain = noise.strength * HALF_GAIN_RATIO * (np.minimum(centre_hz, TOP_HZ) / PIVOT_HZ) ** RATIO_SLOPE
+    return WienerSpec(
+        analysis=(tuple(wavelet.dec_lo[::-1]), tuple(wavelet.dec_hi[::-1])),
+        synthesis=(tuple(wavelet.rec_lo / 2), tuple(wavelet.rec_hi / 2)),
+        local=LOCAL_TAPS,
+        scales=tuple((1 / half_gain).tolist()),
+        measured=int((centre_hz >= LOWEST_MEASURED_HZ).sum()),
+        block=block_samples(noise.fs),
+        median=MEDIAN_BLOCKS,
+        floor=QUIETEST_MV**2,
+        rise=STEEPEST_RISE,
+        most=_WHOLLY_KEPT,
+    )
 
 
 @composite
-def block_energy(backend: Backend, detail: Array, block: int) -> Array:
-    return (detail * detail).reshape(len(detail), -1, block).mean(axis=2)
-
-
-@composite
-def wiener_residual(backend: Backend, detail: Array, scale: Array, spec: WienerSpec) -> Array:
-    """What the gains take from a detail. `scale` turns the local energy in each block into a ratio."""
-    energy = smooth(backend, detail * detail, np.array(spec.taps), "zero", spec.spacing)
-    ratio = (energy.reshape(*scale.shape, -1) * scale[..., None]).reshape(detail.shape)
-    return detail / (1 + backend.xp.minimum(ratio, spec.most) ** 2)
-
-
-@composite
-def noise_estimate(backend: Backend, x: Array, spec: Noise) -> Array:
-    xp, n, block = backend.xp, x.shape[1], block_samples(spec.fs)
-    wavelet, levels = as_wavelet(WAVELET), round(math.log2(spec.fs / 2 / LOWEST_HZ))
-    margin = -(-(wavelet.dec_len << levels) // block) * block
-    x = backend.extend(x, margin, margin + -n % block, "symmetric")
-    analysis = np.array([wavelet.dec_lo[::-1], wavelet.dec_hi[::-1]])
-    synthesis = np.array([wavelet.rec_lo, wavelet.rec_hi]) / 2
+def noise_estimate(backend: Backend, x: Array, spec: WienerSpec) -> Array:
+    """An orthogonal wavelet gives white noise the same energy at every level."""
+    xp, (rows, n) = backend.xp, x.shape
+    x = backend.extend(x, spec.margin, spec.margin + -n % spec.block, "symmetric")
+    analysis, synthesis, by_block = np.array(spec.analysis), np.array(spec.synthesis), (rows, -1, spec.block)
     removed, noise = [], None
-    for level in range(levels):
-        centre_hz = spec.fs / 2 ** (level + 1.5)
-        x, detail = stationary_step(backend, x, analysis, level, "symmetric")
-        # An orthogonal wavelet gives white noise the same energy at every level.
-        if noise is None or centre_hz >= LOWEST_MEASURED_HZ:
-            own = (
-                running_median(backend, block_energy(backend, detail, block), MEDIAN_BLOCKS) + QUIETEST_MV**2
-            )
-            noise = own if noise is None else xp.minimum(own, STEEPEST_RISE * noise)
-        half_gain = spec.strength * HALF_GAIN_RATIO * (min(centre_hz, TOP_HZ) / PIVOT_HZ) ** RATIO_SLOPE
-        local = WienerSpec(LOCAL_TAPS, max(1 << level >> 1, 1), _WHOLLY_KEPT)
-        removed.append(wiener_residual(backend, detail, 1 / half_gain / noise, local))
-    y = stationary_inverse_step(backend, [removed.pop()], synthesis[1:], levels - 1, "symmetric")
-    for level in reversed(range(levels - 1)):
-        y = stationary_inverse_step(backend, [y, removed.pop()], synthesis, level, "symmetric")
-    return y[:, margin : margin + n]
+    for level, scale in enumerate(spec.scales):
+        x, detail = stationary_step(backend, x, analysis, level, "zero")
+        squares = detail * detail
+        if noise is None or level < spec.measured:
+            own = running_median(backend, squares.reshape(by_block).mean(axis=2), spec.median) + spec.floor
+            noise = own if noise is None else xp.minimum(own, spec.rise * noise)
+        energy = smooth(backend, squares, np.array(spec.local), "zero", max(1 << level >> 1, 1))
+        ratio = xp.minimum(energy.reshape(by_block) * (scale / noise)[..., None], spec.most)
+        removed.append(detail / (1 + ratio * ratio).reshape(detail.shape))
+    y = stationary_inverse_step(backend, [removed.pop()], synthesis[1:], level, "zero")
+    while removed:
+        y = stationary_inverse_step(backend, [y, removed.pop()], synthesis, len(removed), "zero")
+    return y[:, spec.margin : spec.margin + n]

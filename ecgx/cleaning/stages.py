@@ -48,11 +48,16 @@ def run_stages(backend: Backend, x: Array, stages: Sequence[Stage]) -> Array:
     if backend.is_traced(x):
         return _subtract(backend, x, stages)
 
+    out = backend.xp.empty(x.shape, x.dtype) if backend.mutable else None
+
     def run(tile: Tile) -> Array:
         y = _subtract(backend, x[tile.rows, tile.low : tile.high], stages)
-        return y[:, tile.start - tile.low : tile.stop - tile.low].reshape(-1)
+        core = y[:, tile.start - tile.low : tile.stop - tile.low]
+        if out is None:
+            return core.reshape(-1)
+        out[tile.rows, tile.start : tile.stop] = core
 
     shape, unit = (len(x), _TEMPORARIES, x.shape[1]), block_samples(stages[0].fs)
     done = map_tiles(backend, run, shape, halo=halo_samples(stages), unit=unit)
     # A tile is either whole rows or a part of one row, so the tiles follow each other in memory.
-    return backend.xp.concatenate([part for _, part in done]).reshape(x.shape)
+    return backend.xp.concatenate([part for _, part in done]).reshape(x.shape) if out is None else out

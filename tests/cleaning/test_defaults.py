@@ -112,6 +112,12 @@ def test_tiles_and_ranges_change_nothing(monkeypatch):
     )
 
 
+@pytest.mark.parametrize("fs", [60, 100, 360, 2000])
+def test_the_fused_denoiser_equals_the_generic_one(fs):
+    for x in (dirty(fs, 60), dirty(fs, 10)[:, :77].astype(float)):
+        np.testing.assert_allclose(ecgx.denoise(x, fs), ecgx.denoise(x, fs, backend="numpy"), atol=1e-5)
+
+
 def test_back_ends_agree(backend):
     x = dirty(128, 20)
     y = get_backend(backend).to_host(ecgx.clean(x, 128, backend=backend))
