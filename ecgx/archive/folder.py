@@ -18,8 +18,9 @@ from ecgx._version import __version__
 from ecgx.archive.fingerprint import take_fingerprint
 from ecgx.archive.job import Outcome
 from ecgx.archive.journal import Entry, format_entries, read_journal
-from ecgx.archive.layout import FORMAT_VERSION, OUTPUTS, Layout
+from ecgx.archive.layout import FORMAT_VERSION, OUTPUTS, REPORT, Layout
 from ecgx.archive.names import assign_names
+from ecgx.archive.pages import draw_failure, draw_index, is_ours
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row, format_summary, read_summary
 from ecgx.errors import EcgxError, FormatError, InputError
@@ -29,14 +30,18 @@ _WHAT_TO_DO = "choose another folder, or replace its results with --overwrite (o
 
 
 @contextmanager
-def open_folder(root: Path, settings: Settings, *, overwrite: bool) -> Iterator["Folder"]:
+def open_folder(
+    root: Path, settings: Settings, *, overwrite: bool, report: bool = False
+) -> Iterator["Folder"]:
     """Hold a results folder for one run. However that ends, the summary then lists what was done."""
     layout = Layout(root)
     try:
         _refuse_foreign(layout)
+        if report and layout.index.exists() and not is_ours(layout.index):
+            raise _in_the_way(layout.index)
         layout.state.mkdir(parents=True, exist_ok=True)
         with FileLock(layout.state / "lock", timeout=0), ExitStack() as on_error:
-            folder = Folder(layout, settings, overwrite=overwrite)
+            folder = Folder(layout, settings, overwrite=overwrite, report=report)
             on_error.callback(folder.save_if_possible)
             yield folder
             on_error.pop_all()
@@ -60,14 +65,18 @@ def _refuse_foreign(layout: Layout) -> None:
     tables = [path for kind in ("beats", "episodes") for path in (layout.root / kind).glob("*")]
     for path in (layout.summary, *tables):
         if path.exists():
-            raise InputError(f"{path}: not from a run of ecgx, and in the way: choose another folder")
+            raise _in_the_way(path)
+
+
+def _in_the_way(path: Path) -> InputError:
+    return InputError(f"{path}: not from a run of ecgx, and in the way: choose another folder")
 
 
 class Folder:
     """Use `open_folder`, which holds the lock."""
 
-    def __init__(self, layout: Layout, settings: Settings, *, overwrite: bool) -> None:
-        self.layout, self._settings = layout, settings
+    def __init__(self, layout: Layout, settings: Settings, *, overwrite: bool, report: bool) -> None:
+        self.layout, self._settings, self._report = layout, settings, report
         self._run: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "ecgx_version": __version__,
@@ -80,6 +89,12 @@ class Folder:
         shutil.rmtree(layout.staging, ignore_errors=True)
         for path in (layout.staging, *(layout.root / kind for kind in OUTPUTS)):
             path.mkdir(exist_ok=True)
+        if report:
+            layout.index.parent.mkdir(exist_ok=True)
+        had_index = is_ours(layout.index)
+        self._indexed = report or (had_index and not overwrite)
+        if had_index:
+            layout.index.unlink()  # Until the run ends, so that a kill leaves no stale one.
         if overwrite:
             self._clear()
 
@@ -93,11 +108,16 @@ class Folder:
             self._entries[name] = Entry(name, str(source))
         self.save(finished=False)
         by_source = {entry.source: entry for entry in self._entries.values()}
-        return [by_source[str(source)] for source in sources]
+        entries = [by_source[str(source)] for source in sources]
+        for entry in entries if self._report else ():
+            if (page := self.layout.output(REPORT, entry.record)).exists() and not self._owns_page(entry):
+                raise _in_the_way(page)
+        return entries
 
     def commit(self, outcome: Outcome) -> None:
         """Put an input's new outputs, or none if it failed, in place of its old ones."""
         entry = outcome.entry
+        self._remove_page(self._entries[entry.record])
         if self._entries[entry.record].row is not None:
             self._log(Entry(entry.record, entry.source))
         for kind in OUTPUTS:
@@ -106,7 +126,11 @@ class Folder:
                 outcome.staged[kind].replace(path)
             else:
                 path.unlink(missing_ok=True)
+        if REPORT in outcome.staged:
+            outcome.staged[REPORT].replace(self.layout.output(REPORT, entry.record))
         self._log(entry)
+        if self._report and entry.row and entry.row["status"] == "failed":
+            self.layout.write(self.layout.output(REPORT, entry.record), draw_failure(entry.row))
 
     def rows(self) -> list[Row]:
         """The summary, in order of name, so that it does not depend on how the work was split into runs."""
@@ -117,11 +141,26 @@ class Folder:
         self._write_run(finished=False)
         self.layout.write(self.layout.summary, format_summary(self.rows()))
         if finished:
+            self._write_index()
             self._write_run(finished=True)
 
     def save_if_possible(self) -> None:
         with suppress(OSError):  # The error that ended the run is the one to report.
             self.save(finished=False)
+            self._write_index()
+
+    def _write_index(self) -> None:
+        if self._indexed:
+            pages = {name: self.layout.output(REPORT, name) for name in self._entries}
+            pages = {name: page for name, page in pages.items() if is_ours(page)}
+            self.layout.write(self.layout.index, draw_index(self.rows(), pages))
+
+    def _owns_page(self, entry: Entry) -> bool:
+        return REPORT in entry.sizes or is_ours(self.layout.output(REPORT, entry.record))
+
+    def _remove_page(self, entry: Entry) -> None:
+        if self._owns_page(entry):
+            self.layout.output(REPORT, entry.record).unlink(missing_ok=True)
 
     def _write_run(self, *, finished: bool) -> None:
         self.layout.write(self.layout.run, json.dumps(self._run | {"finished": finished}, indent=2) + "\n")
@@ -151,7 +190,7 @@ class Folder:
     def _forget_failures_that_are_gone(self) -> None:
         for name, entry in list(self._entries.items()):
             if entry.row and entry.row["status"] == "failed" and not os.path.lexists(entry.source):
-                del self._entries[name]
+                self._remove_page(self._entries.pop(name))
 
     def _has_results(self) -> bool:
         return any(self.layout.output(kind, name).exists() for name in self._entries for kind in OUTPUTS)
@@ -172,12 +211,17 @@ class Folder:
 
     def _clear(self) -> None:
         """Remove the files that ecgx wrote, and no others."""
+        for entry in self._entries.values():
+            self._remove_page(entry)
         paths = [self.layout.output(kind, name) for name in self._entries for kind in OUTPUTS]
         self._entries = {name: Entry(name, entry.source) for name, entry in self._entries.items()}
         self._write_journal()
         for path in (self.layout.summary, *paths):
             path.unlink(missing_ok=True)
         self._entries = {}
+        if not self._report:
+            with suppress(OSError):  # It is not there, or holds files of others.
+                self.layout.index.parent.rmdir()
 
     def _follow_moves(self, new: list[Path]) -> list[Path]:
         """Let a recording that has moved keep its name, lest it count twice. Give the other sources."""
@@ -190,6 +234,7 @@ class Folder:
         left = []
         for source in new:
             if gone.get(source.name) and (old := gone[source.name].pop(self._content(source), None)):
+                self._remove_page(old)  # It may name the old place.
                 row = old.row and old.row | {"source": str(source)}
                 self._entries[old.record] = Entry(old.record, str(source), row, old.fingerprint, old.sizes)
             else:

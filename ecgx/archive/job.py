@@ -14,7 +14,8 @@ from ecgx.analysis.tables import Columns, to_table, with_pandas_types
 from ecgx.archive.annotations import encode_findings
 from ecgx.archive.fingerprint import take_fingerprint
 from ecgx.archive.journal import Entry
-from ecgx.archive.layout import OUTPUTS, Layout
+from ecgx.archive.layout import OUTPUTS, REPORT, Layout
+from ecgx.archive.pages import draw_record
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row
 from ecgx.errors import EcgxError
@@ -30,6 +31,7 @@ class Job:
     entry: Entry
     settings: Settings
     layout: Layout
+    report: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,12 @@ class Outcome:
     entry: Entry
     staged: dict[str, Path] = field(default_factory=dict)
     reused: bool = False
+    page_fault: str | None = None  # why it has results but no page
 
 
 def do_job(job: Job) -> Outcome:
     """Any fault of the input gives a failed row. An error in writing is raised, and ends the run."""
-    if _still_holds(job.entry, job.layout):
+    if _still_holds(job):
         return Outcome(job.entry, reused=True)
     name, source, settings = job.entry.record, Path(job.entry.source), job.settings
     try:
@@ -59,8 +62,18 @@ def do_job(job: Job) -> Outcome:
     staged["annotations"].write_bytes(annotations)
     _write_table(staged["beats"], found.beat_groups(), BEATS)
     _write_table(staged["episodes"], [found.episode_columns()], EPISODES)
+    page_fault = None
+    if job.report:
+        try:
+            page = draw_record(record, found)
+        except Exception as error:
+            page_fault = f"{type(error).__name__}: {error}"
+        else:
+            staged[REPORT] = job.layout.new_staged()
+            staged[REPORT].write_bytes(page)
     sizes = {kind: path.stat().st_size for kind, path in staged.items()}
-    return Outcome(Entry(name, job.entry.source, _storable(found.summary), fingerprint, sizes), staged)
+    entry = Entry(name, job.entry.source, _storable(found.summary), fingerprint, sizes)
+    return Outcome(entry, staged, page_fault=page_fault)
 
 
 def failure(job: Job, error: Exception) -> Outcome:
@@ -85,16 +98,17 @@ def _write_table(path: Path, groups: Iterable[Columns], schema: pa.Schema) -> No
             writer.write_table(to_table(columns, schema))
 
 
-def _still_holds(entry: Entry, layout: Layout) -> bool:
+def _still_holds(job: Job) -> bool:
+    entry, kinds = job.entry, [*OUTPUTS, REPORT] if job.report else OUTPUTS
     if entry.fingerprint is None:
         return False
     source = Path(entry.source)
     try:
-        sizes = {kind: layout.output(kind, entry.record).stat().st_size for kind in OUTPUTS}
+        sizes = {kind: job.layout.output(kind, entry.record).stat().st_size for kind in kinds}
         now = take_fingerprint(source, [source.parent / name for name in entry.fingerprint.files])
     except (OSError, EcgxError):
         return False
-    return sizes == entry.sizes and now == entry.fingerprint
+    return sizes.items() <= entry.sizes.items() and now == entry.fingerprint
 
 
 def _storable(row: Row) -> Row:

@@ -15,6 +15,9 @@ FORMAT_VERSION = 1
 #: The folders that hold a file per record, and the extension in each.
 OUTPUTS = {"beats": ".parquet", "episodes": ".parquet", "annotations": ".ecgx"}
 
+#: The folder of the pages, which a record need not have.
+REPORT = "report"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -43,20 +46,28 @@ class Layout:
     def staging(self) -> Path:
         return self.state / "staging"
 
+    @property
+    def index(self) -> Path:
+        return self.root / REPORT / "index.html"
+
     def output(self, kind: str, record: str) -> Path:
-        if Path(record).name != record:
+        """A record's file of one of `OUTPUTS`, or its page."""
+        if os.path.basename(record) != record:
             raise FormatError(f"{self.root}: the folder is damaged: {record!r} is not a record's name")
-        return self.root / kind / (record + OUTPUTS[kind])
+        if kind != REPORT:
+            return self.root.joinpath(kind, record + OUTPUTS[kind])
+        # No record's name starts with an underscore.
+        return self.root.joinpath(kind, f"_{record}.html" if record.lower() == "index" else f"{record}.html")
 
     def new_staged(self) -> Path:
         """A path at which to write a file, out of readers' sight, before it is moved into place."""
         return self.staging / uuid.uuid4().hex
 
-    def write(self, path: Path, text: str) -> None:
+    def write(self, path: Path, content: str | bytes) -> None:
         """Replace a file, whole or not at all."""
         staged = self.new_staged()
         with staged.open("wb") as file:
-            file.write(text.encode(errors="backslashreplace"))
+            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         staged.replace(path)

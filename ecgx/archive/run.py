@@ -1,5 +1,6 @@
 """One run over an archive."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -31,6 +32,7 @@ class Run:
     rows: list[Row]
     asked: list[Row]
     reused: int
+    page_faults: list[str]
 
 
 def analyze_archive(
@@ -45,6 +47,7 @@ def analyze_archive(
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    report: bool = False,
     bradycardia_bpm: float = Limits.bradycardia_bpm,
     tachycardia_bpm: float = Limits.tachycardia_bpm,
     min_episode_s: float = Limits.min_episode_s,
@@ -77,6 +80,8 @@ def analyze_archive(
         Whether to remove the results that ecgx wrote in `out`, and start afresh.
     progress : bool
         Whether to draw a progress bar where standard error is a terminal.
+    report : bool
+        Whether to write ``report/index.html`` and a page for each recording that lacks one.
     bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s : float
         The limits of episodes, as for `analyze`.
 
@@ -105,8 +110,17 @@ def analyze_archive(
     limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
     settings = Settings.checked(backend=backend, method=method, leads=leads, fs=fs, limits=limits)
     run = run_archive(
-        paths, out, settings, devices=devices, workers=workers, overwrite=overwrite, progress=progress
+        paths,
+        out,
+        settings,
+        devices=devices,
+        workers=workers,
+        overwrite=overwrite,
+        progress=progress,
+        report=report,
     )
+    for fault in run.page_faults:
+        warnings.warn(fault, stacklevel=2)
     return to_frame(summary_table(run.rows))
 
 
@@ -119,6 +133,7 @@ def run_archive(
     workers: int | None,
     overwrite: bool,
     progress: bool,
+    report: bool = False,
 ) -> Run:
     """`analyze_archive` without pandas. The call is checked in full before the folder is touched."""
     if workers is not None and (
@@ -127,9 +142,9 @@ def run_archive(
         raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
     crew = plan_workers(get_backend(settings.backend), devices, workers)
     root, sources = as_path(out).absolute(), _sources(paths)
-    reused = 0
+    reused, page_faults = 0, []
     with (
-        open_folder(root, settings, overwrite=overwrite) as folder,
+        open_folder(root, settings, overwrite=overwrite, report=report) as folder,
         progress_bar(len(sources), wanted=progress) as advance,
     ):
 
@@ -139,13 +154,17 @@ def run_archive(
                 reused += 1
             else:
                 folder.commit(outcome)
+            if outcome.page_fault:
+                page_faults.append(
+                    f"{outcome.entry.record} has its results but no page: {outcome.page_fault}"
+                )
             advance()
 
-        jobs = [Job(entry, settings, folder.layout) for entry in folder.reserve(sources)]
+        jobs = [Job(entry, settings, folder.layout, report) for entry in folder.reserve(sources)]
         run_jobs(do_job, jobs, crew, on_result)
         rows = folder.rows()
     names = {job.entry.record for job in jobs}
-    return Run(rows, [row for row in rows if row["record"] in names], reused)
+    return Run(rows, [row for row in rows if row["record"] in names], reused, page_faults)
 
 
 def _sources(paths: PathLike | Iterable[PathLike]) -> list[Path]:

@@ -1,5 +1,6 @@
 """``ecgx analyze``."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,6 +41,9 @@ def analyze(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Remove the results that ecgx wrote in DIR, and start afresh.")
     ] = False,
+    report: Annotated[
+        bool, typer.Option("--report", help="Write DIR/report/index.html and a page for each record.")
+    ] = False,
     bradycardia_bpm: Annotated[
         float, typer.Option(metavar="BPM", help="A slower rate is bradycardia.")
     ] = Limits.bradycardia_bpm,
@@ -52,6 +56,7 @@ def analyze(
     pause_s: Annotated[float, typer.Option(metavar="S", help="The shortest pause.")] = Limits.pause_s,
 ) -> None:
     """Find the beats, waves and episodes of recordings. A second run does only what is missing or changed."""
+    from ecgx.archive.layout import Layout
     from ecgx.archive.run import run_archive
     from ecgx.archive.settings import Settings
 
@@ -60,13 +65,22 @@ def analyze(
         backend=backend, method=method, leads=split_names(leads), fs=fs, limits=limits
     )
     run = run_archive(
-        paths, out, settings, devices=_numbers(devices), workers=workers, overwrite=overwrite, progress=True
+        paths,
+        out,
+        settings,
+        devices=_numbers(devices),
+        workers=workers,
+        overwrite=overwrite,
+        progress=True,
+        report=report,
     )
     failed = [row for row in run.asked if row["status"] != "ok"]
     for row in failed[:_MOST_LISTED]:
         say(f"{row['record']} failed: {row['message']}")
     if len(failed) > _MOST_LISTED:
         say(f"{len(failed) - _MOST_LISTED} more failed: see summary.csv")
+    for fault in run.page_faults[:_MOST_LISTED]:
+        say(fault)
     if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in run.asked):
         say(f"{counted(warned, 'record')} with warnings: see the message column of summary.csv")
 
@@ -81,6 +95,8 @@ def analyze(
     if earlier := len(run.rows) - len(run.asked):
         typer.echo(f"Also kept: {counted(earlier, 'record')} from earlier runs.")
     typer.echo(f"Results are in {typer.format_filename(out)}")
+    if report:
+        typer.echo(f"The report is {typer.format_filename(Layout(Path(out)).index)}")
     if failed:
         raise typer.Exit(SOME_FAILED)
 
