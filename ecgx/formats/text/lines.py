@@ -1,0 +1,81 @@
+"""A file's bytes as lines of text, within limits."""
+
+import codecs
+import io
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from ecgx.errors import FormatError
+from ecgx.formats.files import opened
+
+MAX_FILE_BYTES = 8 * 2**30  # a day of 12 leads at 500 Hz is 4 GB
+MAX_LINE_CHARS = 2**17  # 32 characters for each of the most channels
+MAX_TITLE_ROWS = 1000  # exports have a few dozen
+PROBE_ROWS = 2000  # several beats at any usual rate
+_PROBE_CHARS = 2**20  # wide tables show their layout in fewer rows
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def encoding_of(start: bytes) -> str:
+    """Name the encoding of a file that starts so. Code pages agree on digits, and most on µ."""
+    for mark, name in _BOMS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def blocks(path: Path, skip: int = 0, size: int = 2**22) -> Generator[str, None, None]:
+    """Give the text after `skip` lines in blocks of whole lines, each ended by LF but perhaps the last."""
+    with opened(path) as file:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise FormatError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**30} GiB for text")
+        encoding = encoding_of(file.read(2**16))
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, errors="replace") as text:
+            for _ in range(skip):
+                text.readline(MAX_LINE_CHARS + 1)
+            line = skip + 1
+            while block := text.read(size) + text.readline(MAX_LINE_CHARS + 1):
+                _check_lengths(path, block, line)
+                line += block.count("\n")
+                yield block.removesuffix("\x1a")  # the end mark of DOS
+
+
+def head(path: Path, rows: int = MAX_TITLE_ROWS + PROBE_ROWS) -> list[str]:
+    """Give the first lines: the title rows, and enough samples to show the layout."""
+    lines: list[str] = []
+    chars = 0
+    with closing(blocks(path, size=2**15)) as source:
+        for block in source:
+            lines += block.removesuffix("\n").split("\n")
+            chars += len(block)
+            if len(lines) >= rows or chars >= _PROBE_CHARS:
+                break
+    return lines[:rows]
+
+
+def _check_lengths(path: Path, block: str, line: int) -> None:
+    start = 0
+    while len(block) - start > MAX_LINE_CHARS:
+        end = block.rfind("\n", start, start + MAX_LINE_CHARS + 1)
+        if end < 0:
+            line += block.count("\n", 0, start)
+            raise FormatError(
+                f"{path}: line {line} is longer than the limit of {MAX_LINE_CHARS:,} characters; "
+                "a table has one row per sample"
+            )
+        start = end + 1
