@@ -11,7 +11,7 @@ from ecgx.analysis.intervals import rr_intervals_ms
 from ecgx.analysis.result import Analysis
 from ecgx.analysis.schema import SUMMARY
 from ecgx.analysis.survey import Survey, survey
-from ecgx.beats import Source, as_source, detect_source
+from ecgx.beats import Detection, Source, as_source, detect_source
 from ecgx.errors import InputError
 from ecgx.formats import Record, read
 from ecgx.formats.limits import same_rate
@@ -85,14 +85,22 @@ def analyze(
     )
 
 
-def examine(source: Source, name: str, *, backend: str | None, method: str, limits: Limits) -> Findings:
-    """Run every stage on a recording, whose rows carry `name`."""
+def examine(
+    source: Source,
+    name: str,
+    *,
+    backend: str | None,
+    method: str,
+    limits: Limits,
+    found: Detection | None = None,
+) -> Findings:
+    """Run every stage on a recording, whose rows carry `name`. Its beats may have been `found` already."""
     record = source if isinstance(source, Record) else None
     try:
         fs = check_fs(source.fs)
     except InputError as error:
         raise InputError(f"{record.path if record else name}: {error}") from None
-    found = detect_source(source, method=method, backend=backend)
+    found = found or detect_source(source, method=method, backend=backend)
     surveyed = survey(source, found, backend)
     if record and not record.calibrated:
         surveyed.waves.amplitudes[:] = np.nan

@@ -46,6 +46,7 @@ def open_folder(
             yield folder
             on_error.pop_all()
             folder.save(finished=True)
+            shutil.rmtree(layout.staging, ignore_errors=True)  # Workers that died may have left files.
     except Timeout:
         raise InputError(f"{root}: another run of ecgx is writing here; wait for it to end") from None
     except OSError as error:

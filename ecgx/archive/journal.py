@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgx.archive.fingerprint import Fingerprint
@@ -22,7 +22,7 @@ class Entry:
 
 
 def format_entries(entries: Iterable[Entry]) -> str:
-    return "".join(json.dumps(asdict(entry)) + "\n" for entry in entries)
+    return "".join(json.dumps(entry, default=vars) + "\n" for entry in entries)
 
 
 def read_journal(path: Path) -> dict[str, Entry]:

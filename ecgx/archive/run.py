@@ -2,16 +2,21 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ecgx.analysis.tables import to_frame
+from ecgx.archive.batches import make_batches, repays_processes, weigh
+from ecgx.archive.cluster import open_cluster
+from ecgx.archive.crews import Crew, Threads, see_through
 from ecgx.archive.folder import open_folder
-from ecgx.archive.job import Job, Outcome, do_job
+from ecgx.archive.job import Job, Outcome, still_holds
+from ecgx.archive.processes import Processes
 from ecgx.archive.progress import progress_bar
-from ecgx.archive.scheduling import plan_workers, run_jobs
+from ecgx.archive.scheduling import plan_workers
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row, summary_table
 from ecgx.backends import get_backend
@@ -23,6 +28,7 @@ from ecgx.rhythm.settings import Limits
 
 if TYPE_CHECKING:
     import pandas as pd
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,8 @@ def analyze_archive(
     overwrite: bool = False,
     progress: bool = True,
     report: bool = False,
+    scheduler: "str | Client | None" = None,
+    client: "Client | None" = None,
     bradycardia_bpm: float = Limits.bradycardia_bpm,
     tachycardia_bpm: float = Limits.tachycardia_bpm,
     min_episode_s: float = Limits.min_episode_s,
@@ -76,12 +84,17 @@ def analyze_archive(
         The sampling rate in Hz, for files that give none.
     workers : int, optional
         How many recordings are in work at once; by default, one per device, or on the CPU one per core.
+        They are processes if more than one is asked for or the archive is large, and else threads.
     overwrite : bool
         Whether to remove the results that ecgx wrote in `out`, and start afresh.
     progress : bool
         Whether to draw a progress bar where standard error is a terminal.
     report : bool
         Whether to write ``report/index.html`` and a page for each recording that lacks one.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on. Its workers must see the inputs and `out` at the same paths.
+    client : distributed.Client, optional
+        The same as `scheduler`. A client is left open.
     bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s : float
         The limits of episodes, as for `analyze`.
 
@@ -107,8 +120,13 @@ def analyze_archive(
     >>> summary[["record", "status", "beats"]].values.tolist()
     [['a', 'ok', 20]]
     """
+    if scheduler is not None and client is not None:
+        raise InputError("pass a scheduler or a client, not both")
+    scheduler = scheduler if client is None else client
     limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
-    settings = Settings.checked(backend=backend, method=method, leads=leads, fs=fs, limits=limits)
+    settings = Settings.checked(
+        backend=backend, method=method, leads=leads, fs=fs, limits=limits, remote=scheduler is not None
+    )
     run = run_archive(
         paths,
         out,
@@ -118,6 +136,7 @@ def analyze_archive(
         overwrite=overwrite,
         progress=progress,
         report=report,
+        scheduler=scheduler,
     )
     for fault in run.page_faults:
         warnings.warn(fault, stacklevel=2)
@@ -134,37 +153,45 @@ def run_archive(
     overwrite: bool,
     progress: bool,
     report: bool = False,
+    scheduler: Any = None,
 ) -> Run:
     """`analyze_archive` without pandas. The call is checked in full before the folder is touched."""
     if workers is not None and (
         isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
     ):
         raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
-    crew = plan_workers(get_backend(settings.backend), devices, workers)
+    if scheduler is not None and devices is not None:
+        raise InputError("devices cannot be chosen on a cluster: start one Dask worker for each")
+    local = plan_workers(get_backend(settings.backend), devices, workers) if scheduler is None else []
     root, sources = as_path(out).absolute(), _sources(paths)
-    reused, page_faults = 0, []
+    page_faults = []
     with (
+        nullcontext() if scheduler is None else open_cluster(scheduler, workers) as cluster,
         open_folder(root, settings, overwrite=overwrite, report=report) as folder,
         progress_bar(len(sources), wanted=progress) as advance,
     ):
 
-        def on_result(outcome: Outcome) -> None:
-            nonlocal reused
-            if outcome.reused:
-                reused += 1
-            else:
-                folder.commit(outcome)
+        def on_outcome(outcome: Outcome) -> None:
+            folder.commit(outcome)
             if outcome.page_fault:
                 page_faults.append(
                     f"{outcome.entry.record} has its results but no page: {outcome.page_fault}"
                 )
             advance()
 
-        jobs = [Job(entry, settings, folder.layout, report) for entry in folder.reserve(sources)]
-        run_jobs(do_job, jobs, crew, on_result)
+        entries, jobs = folder.reserve(sources), []
+        for entry in entries:
+            if still_holds(job := Job(entry, settings, folder.layout, report)):
+                advance()
+            else:
+                jobs.append(job)
+        weights = [weigh(job) for job in jobs]
+        apart = (workers or 1) > 1 or repays_processes(weights)
+        crew: Crew = cluster or (Processes(local, settings) if apart else Threads(local))
+        see_through(crew, make_batches(jobs, weights, crew.size()), on_outcome)
         rows = folder.rows()
-    names = {job.entry.record for job in jobs}
-    return Run(rows, [row for row in rows if row["record"] in names], reused, page_faults)
+    names = {entry.record for entry in entries}
+    return Run(rows, [row for row in rows if row["record"] in names], len(entries) - len(jobs), page_faults)
 
 
 def _sources(paths: PathLike | Iterable[PathLike]) -> list[Path]:

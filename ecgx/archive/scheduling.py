@@ -1,7 +1,7 @@
 """Workers fed from one queue.
 
-A worker is a thread, since the kernels release the GIL. It is described by a context, entered once on its
-own thread: nothing for a share of the CPU, or whatever makes a device the current one.
+A worker is a thread, which works itself or serves a process. It is described by a context, entered once on
+its own thread: nothing for a share of the CPU, or whatever makes a device the current one.
 """
 
 import threading
@@ -12,7 +12,7 @@ from numbers import Integral
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from ecgx.backends import Backend
+from ecgx.backends import Backend, get_backend
 from ecgx.errors import InputError
 from ecgx.parallel import thread_count, thread_limit
 
@@ -43,16 +43,25 @@ def plan_workers(backend: Backend, devices: Sequence[int] | None, count: int | N
     if not known:
         return [nullcontext] * (count or thread_count())
     chosen = range(len(known)) if devices is None else devices
-    return [partial(backend.on_device, chosen[k % len(chosen)]) for k in range(count or len(chosen))]
+    return [partial(_on_device, backend.name, chosen[k % len(chosen)]) for k in range(count or len(chosen))]
+
+
+def _on_device(backend: str, index: int) -> AbstractContextManager[Any]:
+    """By name, so that a worker can be sent to another process."""
+    return get_backend(backend).on_device(index)
 
 
 def run_jobs(
-    work: Callable[[J], R], jobs: Sequence[J], workers: Sequence[Worker], on_result: Callable[[R], None]
+    work: Callable[[J], R],
+    jobs: Sequence[J],
+    workers: Sequence[Worker],
+    on_result: Callable[[R], None],
+    on_stop: Callable[[], None] = lambda: None,
 ) -> None:
     """Do every job on the next free worker, and pass each result to `on_result` on the calling thread.
 
     Cores that no worker needs go to the tiles of the jobs in hand. After an error, here or in a worker, no
-    job starts, and the error is raised once the workers have stopped.
+    job starts, and the error is raised once the workers have stopped, which `on_stop` may hasten.
     """
     workers = workers[: len(jobs)]
     cores = thread_count()
@@ -68,7 +77,7 @@ def run_jobs(
                 while not stop.is_set():
                     # The last job may use every core, as the other workers are about to fall idle.
                     last = waiting.empty() and len(jobs) > len(workers)
-                    with thread_limit(cores if last else -(-cores // len(workers))):
+                    with thread_limit(cores if last else max(cores // len(workers), 1)):
                         done.put((work(job), None))
                     try:
                         job = waiting.get_nowait()
@@ -92,6 +101,7 @@ def run_jobs(
             on_result(result)
     finally:
         stop.set()
+        on_stop()
         for thread in threads:
             if thread.is_alive():
                 thread.join()

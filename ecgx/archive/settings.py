@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from numbers import Integral
 from typing import Any
 
-from ecgx.backends import get_backend
+from ecgx.backends import BACKENDS, get_backend
 from ecgx.beats import check_method
 from ecgx.errors import InputError, InputTypeError
 from ecgx.formats.channels import Leads
@@ -25,12 +25,22 @@ class Settings:
 
     @classmethod
     def checked(
-        cls, *, backend: str | None, method: str, leads: Leads, fs: float | None, limits: Limits | None = None
+        cls,
+        *,
+        backend: str | None,
+        method: str,
+        leads: Leads,
+        fs: float | None,
+        limits: Limits | None = None,
+        remote: bool = False,
     ) -> "Settings":
-        """Refuse now what would fail on every record, and spell equal settings alike."""
+        """Refuse now what would fail on every record, and spell equal settings alike.
+
+        The back end of a `remote` run need not be able to run here.
+        """
         check_method(method)
         return cls(
-            backend=get_backend(backend).name,
+            backend=str(backend) if remote and backend in tuple(BACKENDS) else get_backend(backend).name,
             method=method,
             leads=None if leads is None else _leads(leads),
             fs=None if fs is None else check_fs(fs),

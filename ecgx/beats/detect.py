@@ -1,6 +1,7 @@
 """Beat detection over whole arrays and recordings, tile by tile."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +103,12 @@ def detect_source(
     """Stream one recording through the detector, with its leads fused."""
     settings = settle(method, options)
     return _detect(Reader.of_source(backend, source), check_fs(source.fs), method, settings)[0]
+
+
+def detect_together(sources: Sequence[Source], *, backend: str | None = None) -> list[Detection]:
+    """Run the default detector once on short recordings of one rate and shape, each with its leads fused."""
+    reader = Reader.of_array(get_backend(backend), np.stack([source.signal() for source in sources]))
+    return _detect(reader, check_fs(sources[0].fs), "default", settle("default", {}))
 
 
 def _detect(reader: Reader, fs: float, method: str, options: Options) -> list[Detection]:

@@ -44,6 +44,9 @@ def analyze(
     report: Annotated[
         bool, typer.Option("--report", help="Write DIR/report/index.html and a page for each record.")
     ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, with shared storage.")
+    ] = None,
     bradycardia_bpm: Annotated[
         float, typer.Option(metavar="BPM", help="A slower rate is bradycardia.")
     ] = Limits.bradycardia_bpm,
@@ -62,7 +65,12 @@ def analyze(
 
     limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
     settings = Settings.checked(
-        backend=backend, method=method, leads=split_names(leads), fs=fs, limits=limits
+        backend=backend,
+        method=method,
+        leads=split_names(leads),
+        fs=fs,
+        limits=limits,
+        remote=scheduler is not None,
     )
     run = run_archive(
         paths,
@@ -73,6 +81,7 @@ def analyze(
         overwrite=overwrite,
         progress=True,
         report=report,
+        scheduler=scheduler,
     )
     failed = [row for row in run.asked if row["status"] != "ok"]
     for row in failed[:_MOST_LISTED]:

@@ -1,0 +1,57 @@
+"""What a worker process runs: batches come on standard input, and outcomes leave on standard output."""
+
+import ctypes
+import gc
+import os
+import pickle
+import signal
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import IO, Any
+
+from ecgx.archive.job import do_jobs
+from ecgx.parallel import thread_limit
+
+READY = b"ecgx worker ready\n"  # Whatever the interpreter printed before this line is passed over.
+_PR_SET_PDEATHSIG = 1
+
+
+def serve() -> None:
+    """Work until the run ends, however it does. A worker writes nothing but staged files."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "linux":  # The kernel then ends even a worker that is stuck in native code.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    replies = os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(2 if sys.stderr else nowhere.fileno(), 1)  # What a library prints must not enter a reply.
+    requests: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests), daemon=True).start()
+    gc.freeze()  # The modules need no visit from the collector.
+    message = READY
+    with suppress(BrokenPipeError):
+        while True:
+            replies.write(message)
+            replies.flush()
+            message = _answer(*requests.get())
+    os._exit(0)
+
+
+def _listen(pipe: IO[bytes], requests: "SimpleQueue[Any]") -> None:
+    """The pipe closes when the run dies."""
+    try:
+        while True:
+            requests.put(pickle.load(pipe))
+    finally:
+        os._exit(1)
+
+
+def _answer(worker: Any, threads: int, batch: Any) -> bytes:
+    try:
+        with worker(), thread_limit(threads):
+            return pickle.dumps(do_jobs(batch))
+    except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        return pickle.dumps(error)
