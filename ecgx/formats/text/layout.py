@@ -184,11 +184,11 @@ def _headings(
     header = rows[order[-1]] if order else []
     if separator == SINGLE and "," in "".join(header):
         header = []
-    if any("." in cell and NUMBER.fullmatch(cell) for cell in header) and len(order) > 1:
-        if len(header) >= width and any(map(names.is_known, rows[order[-2]])):
-            raise FormatError(f"{path}: line {start} has a word among the samples")
+    fractions = any("." in cell and NUMBER.fullmatch(cell) for cell in header)
+    if fractions and len(header) >= width and len(order) > 1 and _is_heading(rows[order[-2]]):
+        raise FormatError(f"{path}: line {start} has a word among the samples")
     named = _used(header)
-    if width <= len(header) and named <= cells and (named > 1 or width <= 2 and named == width):
+    if width <= len(header) and named <= cells and (named > 1 or named == width):
         width = max(width, named)
     elif named > 1 and all(map(names.is_known, header[:named])):
         if named != width - 1:

@@ -65,9 +65,10 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     if millivolts_per(bare(cell)) is not None or bare(cell).lower() in SECONDS_PER:
         return "", bare(cell)
     for pattern in (r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]", r"(.*?)(?: in |[\s_/,.-]+)([^\s_/,.-]+)"):
-        if (found := re.fullmatch(pattern, cell)) and is_unit(unit := found[2].strip()):
-            if unit.lower() != "raw" and not (unit.lower() == "v" and found[1].lower() == "lead"):
-                return found[1], unit
+        found = re.fullmatch(pattern, cell)
+        unit = found[2].strip() if found else ""
+        if found and is_unit(unit) and unit.lower() != "raw" and words(cell.lower()) != ["lead", "v"]:
+            return found[1], unit
     return cell, ""
 
 

@@ -10,8 +10,8 @@ from ecgx.formats.channels import millivolts_per
 from ecgx.formats.text.cells import DATE, number
 
 _RATE_KEY = (
-    r"sampl\w*[ _-]?(?:rate|freq)\w*|\bfs\b|\bs?rate(?=.*h(?:ert)?z)|messrate|abtast\w+|chantillonnage|muestreo"
-    r"|campionamento|amostragem"
+    r"sampl\w*[ _-]?(?:rate|freq)\w*|\bfs\b|\bs?rate(?=.*h(?:ert)?z)|messrate|abtast\w+|chantillonnage"
+    r"|muestreo|campionamento|amostragem"
 )
 _RATE = re.compile(
     rf"(?:{_RATE_KEY})[\s\"']*(?:[(\[_]?(?P<before>k?hz)[)\]]?)?[\s\"',;:=|]*(?P<value>\d+(?:[.,]\d+)?)"
