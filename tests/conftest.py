@@ -9,9 +9,7 @@ from ecgx.backends import BACKENDS, get_backend
 from ecgx.errors import BackendError
 
 ROOT = Path(__file__).resolve().parent.parent
-collect_ignore = ["cuda"] if sys.platform == "darwin" else []  # There is no CuPy or NVRTC for macOS.
-
-collect_ignore = ["cuda/double"]
+collect_ignore = ["cuda" if sys.platform == "darwin" else "cuda/double"]  # macOS has no CuPy or NVRTC.
 
 
 @pytest.fixture(scope="session")

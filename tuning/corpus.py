@@ -104,6 +104,26 @@ def drawn(count: int, seed: int) -> Iterator[Case]:
         yield Case(f"{kind} {qrs} {bpm:.0f}/min {fs:g} Hz", x[None], fs, beats)
 
 
+def drawn_ectopy(count: int, seed: int) -> Iterator[Case]:
+    """Smooth, wide ventricular beats among narrow ones: alone, in bigeminy and in runs."""
+    rng = np.random.default_rng(seed)
+    for k in range(count):
+        fs, rr_s = float(rng.choice([128, 250, 360, 500])), rng.uniform(0.65, 1.1)
+        number = np.arange(int(58 / rr_s))
+        ectopic = (number % 7 == 4, number % 2 == 1, number % 20 >= 14)[k % 3] & (number < len(number) - 2)
+        coupling = max(rr_s * rng.uniform(0.5, 0.75), 0.37)
+        times = 0.6 + np.cumsum(
+            np.where(ectopic, coupling, np.where(np.roll(ectopic, 1), 2 * rr_s - coupling, rr_s))
+        )
+        ectopic, times = ectopic[times < 59], times[times < 59]
+        x, _ = draw(times[~ectopic], 60, fs, t_width_s=0.04, noise_mv=rng.uniform(0.003, 0.04), seed=k)
+        height, width_s = rng.uniform(0.8, 2) * rng.choice([1, -1]), rng.uniform(0.02, 0.045)
+        since = np.arange(len(x))[:, None] / fs - times[ectopic]
+        wide = np.exp(-0.5 * (since / width_s) ** 2) - 0.3 * np.exp(-0.5 * ((since - 0.27) / 0.06) ** 2)
+        x += height * wide.sum(axis=1)
+        yield Case(f"ectopy {fs:g} Hz", x[None], fs, np.round(times * fs).astype(np.int64))
+
+
 def corpus() -> dict[str, list[Case]]:
     mitdb = [annotated(h) for h in sorted((DATA / "mitdb").glob("*.hea"))]
     # The QT records that are named after MIT-BIH ones are cut from them.
@@ -126,4 +146,5 @@ def corpus() -> dict[str, list[Case]]:
         "QT, each lead": [one_lead(c, lead) for c in qtdb for lead in (0, 1)],
         "LUDB, each lead": [marked_part(annotated(h, lead, [lead])) for h, lead in ludb],
         "Drawn": list(drawn(600, seed=4)),
+        "Drawn, with wide ectopic beats": list(drawn_ectopy(120, seed=5)),
     }

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ecgx.backends.specs import BLOCK, SCALES
 from ecgx.beats.levels import Levels
-from ecgx.beats.shape import curvatures, likeness, one_sidedness
+from ecgx.beats.shape import curvatures, hump, likeness, one_sidedness
 from ecgx.jit import inline, kernel
 
 Floats = NDArray[np.float32]
@@ -15,6 +15,9 @@ CERTAIN = 12.0  # Log odds that no rhythm overturns.
 REFRACTORY_S = 0.2  # The ventricles cannot beat twice within this.
 P_WAVE_S = 0.3  # A P wave or an atrial spike comes within this before its QRS.
 T_WAVE_S = 0.5  # A T wave comes within this after its QRS.
+T_PEAK_S = (0.35, 0.44)  # From the first to the second, a T wave's peak goes from usual to rare.
+TALL = (0.5, 0.8)  # Of the beats' amplitude: a wide ventricular beat has little slope, but is this tall.
+TALL_CLUTTER = (0.5, 1.5)  # Electrode motion is tall too, but comes with other peaks.
 CLUTTER_S = 1.0  # Other peaks within this show how much noise there is that looks like beats.
 PEERS, PEER_S = 8, 10.0  # A shape is compared with this many likely beats on each side, within this time.
 REACH_S = PEER_S + 2.0
@@ -26,7 +29,7 @@ FAINT_SIZE = 0.3  # A peak under this in the shadow of a certain beat is its P o
 NOISY_RATIO, CLEAN_RATIO = 3.0, 15.0  # Beat over noise level, at which each column of weights holds alone.
 
 #: The cues, and the log odds that one unit of each adds in noise and in clean signal.
-#: `python -m tuning.beats --fit` fits them.
+#: `python -m tuning.beats --fit` fits them. Those of "tall" were chosen with the others held.
 CUES = {
     "constant": (-5.19, -4.42),
     "small": (-0.42, -1.45),  # Log of how far it falls short of the beat level.
@@ -46,6 +49,7 @@ CUES = {
     "like_most": (1.05, 0.28),  # Its mean likeness to them.
     "twin": (1.32, 0.0),  # How near to perfect its second best likeness is.
     "coarse": (-4.14, -4.45),  # Its coarse height against the beat level.
+    "tall": (-4.0, 8.0),  # How near it is to the beats around in amplitude, if too late for a T wave.
 }
 WEIGHTS = np.array(list(CUES.values()), np.float32)
 _COUNT = len(CUES)
@@ -156,6 +160,33 @@ def _peer_cues(
 
 
 @inline
+def _ramp(value: float, limits: tuple[float, float]) -> float:
+    return min(max((value - limits[0]) / (limits[1] - limits[0]), 0.0), 1.0)
+
+
+@inline
+def _tallness(
+    slope: Floats, weight: Floats, at: Ints, likely: Ints, rank: Ints, i: int, step_s: float
+) -> float:
+    """How near in amplitude an unlikely candidate is to the likely beats on either side, from 0 to 1."""
+    if rank[i + 1] > rank[i] or not 0 < rank[i] < len(likely):
+        return 0.0
+    last, following = likely[rank[i] - 1], likely[rank[i + 1]]
+    late = _ramp((at[i] - at[last]) * step_s, T_PEAK_S)
+    if (
+        late == 0
+        or (at[following] - at[i]) * step_s < P_WAVE_S
+        or (at[following] - at[last]) * step_s > PEER_S
+    ):
+        return 0.0
+    tall = 0.0
+    for lead in range(len(weight)):
+        usual = (hump(slope, last, lead) + hump(slope, following, lead)) / 2
+        tall += weight[lead] * _ramp(hump(slope, i, lead) / max(usual, 1e-30), TALL)
+    return late * tall
+
+
+@inline
 def _is_on_time(at: Ints, likely: Ints, k: int, step_s: float) -> bool:
     if not 2 <= k < len(likely) - 1:
         return False
@@ -241,6 +272,8 @@ def weigh(
                 j += direction
         cue[13] = np.sqrt(clutter)
         _peer_cues(detail, energy, weight, at, likely, rank[i], i, step_s, cue)
+        alone = (1 - cue[9]) * (1 - _ramp(cue[13], TALL_CLUTTER))
+        cue[18] = alone * _tallness(slope, weight, at, likely, rank, i, step_s) if alone > 0 else 0.0
 
         clean = _excess(1 / (noise[i] * NOISY_RATIO), CLEAN_RATIO / NOISY_RATIO) / np.log(
             CLEAN_RATIO / NOISY_RATIO

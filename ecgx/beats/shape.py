@@ -93,3 +93,18 @@ def main_deflection(slope: Floats, i: int, weight: Floats, slope_s: float, size:
     bend = 2 * middle - left - right
     offset = (right - left) / (2 * bend) if top > 0 and bend > 0 else 0.0
     return best + 0.5 + offset - _CENTRE  # A running sum lies half a sample after its last term.
+
+
+@inline
+def hump(slope: Floats, i: int, lead: int) -> float:
+    """How far the signal strays from the straight line between the ends of a candidate's window."""
+    size = slope.shape[2]
+    at, total = (i * slope.shape[1] + lead) * size, np.float32(0)
+    for k in range(0, size, 8):
+        total += simd.total(simd.load(slope, at + k, 8))
+    level, top = np.float32(0), simd.zeros(slope, 8)
+    for k in range(0, size, 8):
+        steps = simd.load(slope, at + k, 8) - total / size
+        top = simd.maximum(top, simd.absolute(simd.running_sum(steps) + level))
+        level += simd.total(steps)
+    return float(simd.largest(top))

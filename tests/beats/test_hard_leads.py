@@ -126,3 +126,14 @@ def test_time_first_needs_the_axis():
 def test_what_is_no_signal_is_refused(x):
     with pytest.raises(ecgx.EcgxError, match="signal"):
         ecgx.detect_beats(x, FS)
+
+
+@pytest.mark.parametrize("width_s", [0.025, 0.03, 0.035])
+@pytest.mark.parametrize("height_mv", [1.2, -1.5])
+def test_smooth_wide_beats_in_bigeminy_are_found(width_s, height_mv):
+    normal = np.arange(0.6, 59, 1.7)
+    wide = normal[:-1] + 0.52
+    x, _ = draw(normal, 60, FS, t_width_s=0.04)
+    since = np.arange(len(x))[:, None] / FS - wide
+    shape = np.exp(-0.5 * (since / width_s) ** 2) - 0.3 * np.exp(-0.5 * ((since - 0.27) / 0.06) ** 2)
+    assert_found(x + height_mv * shape.sum(axis=1), np.sort(np.r_[normal, wide]) * FS, within_s=0.02)
