@@ -77,12 +77,11 @@ def analyze(
     if isinstance(source, Record):
         if fs is not None and not same_rate(check_fs(fs), source.fs):
             raise InputError(f"{source.path}: fs is {fs:.10g} Hz, but the record is at {source.fs:.10g} Hz")
-        return Analysis(examine(source, source.name, backend=backend, method=method, limits=limits))
+        return Analysis(examine(source, source.name, backend=backend, method=method, limits=limits), source)
     if fs is None:
         raise InputError("an array does not say its sampling rate: pass fs, in Hz")
-    return Analysis(
-        examine(as_source(source, fs, axis), _ARRAY_NAME, backend=backend, method=method, limits=limits)
-    )
+    array = as_source(source, fs, axis)
+    return Analysis(examine(array, _ARRAY_NAME, backend=backend, method=method, limits=limits), array)
 
 
 def examine(
