@@ -152,11 +152,11 @@ def stack(signal: Floats, calibrated: bool) -> Rows:
     return Rows(traces, edges, mm_per_mv)
 
 
-def scale_note(mm_per_s: float, mm_per_mv: float | None) -> str:
+def scale_note(mm_per_s: float, mm_per_mv: float | None, *, pulse: bool = True) -> str:
     speed = f"{mm_per_s:.3g} mm/s" + (" (not the usual 25)" if mm_per_s != MM_PER_S else "")
     if mm_per_mv is None:
         return f"{speed}, unit unknown: each lead is scaled to fit"
-    unusual = f" (not the usual 10; the pulse is {PULSE_MM / mm_per_mv:g} mV)"
+    unusual = " (not the usual 10" + (f"; the pulse is {PULSE_MM / mm_per_mv:g} mV)" if pulse else ")")
     return f"{speed}, {mm_per_mv:.3g} mm/mV" + (unusual if mm_per_mv != MM_PER_MV else "")
 
 

@@ -1,0 +1,144 @@
+"""The charts of a whole recording. Their size follows their pixels, not the number of beats."""
+
+import base64
+import io
+
+import numpy as np
+
+from ecgx.analysis.findings import Findings
+from ecgx.analysis.paper import EPISODE_STYLES, LABEL_COLOURS
+from ecgx.report.axes import Scale, frame, time_scale, value_scale
+from ecgx.report.events import Event
+from ecgx.report.svg import Drawing
+from ecgx.rhythm.series import Floats, spans_of
+
+WIDTH, LEFT, RIGHT = 1040.0, 96.0, 1014.0
+LONGEST_RR_MS = 4000.0  # A longer interval is drawn at the top, so that it does not flatten the rest.
+_TOP, _FOOT = 30.0, 40.0
+_LANE_PX, _COLUMN_PX, _PIN_PX = 14.0, 2.0, 19.0
+_MOST_DOTS = 6000  # More beats are drawn as an image.
+
+
+def draw_trend(findings: Findings, rate: Floats, events: list[Event]) -> Drawing:
+    """The local rate, over the episodes, with a numbered link to each event's strip."""
+    episodes = {kind: found.seconds for kind, found in findings.episodes.items() if len(found.seconds)}
+    x = _time(findings)
+    low, high = np.fmin.reduce(rate, initial=60) - 2, np.fmax.reduce(rate, initial=100) + 2
+    y = value_scale(low, high, _TOP + 190, _TOP, "Heart rate (bpm)")
+    foot = y.first + (_LANE_PX * len(episodes) + 10 if episodes else 0)
+    drawing = Drawing("Heart rate and episodes over the recording", WIDTH, foot + _FOOT)
+    frame(drawing, x, y, foot)
+    for row, (kind, seconds) in enumerate(episodes.items()):
+        name, colour = EPISODE_STYLES[kind]
+        spans, top = _merged(x(seconds)), y.first + 10 + row * _LANE_PX
+        drawing.boxes(spans, y.last, y.first, "shade", colour)
+        drawing.boxes(spans, top, top + _LANE_PX - 4, "lane", colour)
+        drawing.text(LEFT - 6, top + 9, name, "end")
+
+    known = ~np.isnan(rate)
+    if known.any():
+        breaks = x(findings.episodes["unusable"].seconds)
+        at, lowest, mean, highest = _columns(
+            x(findings.samples[known] / findings.summary["fs"]), rate[known], breaks
+        )
+        drawing.band(at, y(lowest), y(highest), "spread")
+        drawing.line(at, y(mean), "rate")
+    else:
+        drawing.text((LEFT + RIGHT) / 2, (y.first + y.last) / 2, "Too few beats for a trend", "middle lead")
+
+    pin = -np.inf
+    for order, (place, event) in enumerate(sorted(enumerate(events, 1), key=lambda pair: pair[1].time_s)):
+        where, link = float(x(event.time_s)), f"#strip-{place}"
+        pin = min(max(where, pin + _PIN_PX), WIDTH - _PIN_PX * (len(events) - order))
+        drawing.line([pin, where, where], [18, y.last, y.first], "pointer")
+        drawing.add("circle", "pin", link=link, cx=pin, cy=10, r=8)
+        drawing.add("text", "pinned middle", str(place), x=pin, y=14)
+    return drawing
+
+
+def draw_intervals(findings: Findings) -> Drawing:
+    """Each RR interval against time, on the trend's time axis."""
+    x, y = _time(findings), _rr_scale(findings.rr_ms, 210, 10, "RR (ms)")
+    drawing = Drawing("RR intervals over the recording", WIDTH, y.first + _FOOT)
+    frame(drawing, x, y, y.first)
+    _scatter(drawing, x, y, findings.samples / findings.summary["fs"], findings.rr_ms, findings.labels)
+    return drawing
+
+
+def draw_poincare(findings: Findings) -> Drawing:
+    rr_ms = findings.rr_ms
+    x, y = _rr_scale(rr_ms, 60, 280, "Previous RR (ms)"), _rr_scale(rr_ms, 230, 10, "RR (ms)")
+    drawing = Drawing("Each RR interval against the one before", 296, y.first + _FOOT)
+    frame(drawing, x._replace(ticks=dict(list(x.ticks.items())[::2])), y, y.first)
+    drawing.line([x.first, x.last], [y.first, y.last], "grid")
+    _scatter(drawing, x, y, rr_ms[:-1], rr_ms[1:], findings.labels[1:])
+    return drawing
+
+
+def _time(findings: Findings) -> Scale:
+    return time_scale(findings.summary["duration_s"], findings.summary["start_time"], LEFT, RIGHT)
+
+
+def _rr_scale(rr_ms: Floats, first: float, last: float, title: str) -> Scale:
+    low, high = np.fmin.reduce(rr_ms, initial=600), np.fmax.reduce(rr_ms, initial=1000)
+    scale = value_scale(low, min(high, LONGEST_RR_MS), first, last, title)
+    if high > scale.high:
+        scale.ticks[scale.high] = f"≥{scale.high:g}"
+    return scale
+
+
+def _merged(spans: Floats) -> Floats:
+    """Spans in whole pixels, at least one wide, joined where they touch."""
+    first = np.floor(spans[:, 0]).astype(int)
+    last = np.maximum(np.rint(spans[:, 1]).astype(int), first + 1)
+    size = last.max() + 1
+    covered = (np.bincount(first, minlength=size) - np.bincount(last, minlength=size)).cumsum() > 0
+    return spans_of(covered) + 1.0
+
+
+def _columns(at: Floats, values: Floats, breaks: Floats) -> Floats:
+    """The place and the lowest, mean and highest value of each narrow column, with NaN at each wide break."""
+    starts = np.flatnonzero(np.diff(at // _COLUMN_PX, prepend=-1))
+    counts = np.diff(starts, append=len(at))
+    place, mean = (np.add.reduceat(column, starts) / counts for column in (at, values))
+    columns = [place, np.minimum.reduceat(values, starts), mean, np.maximum.reduceat(values, starts)]
+    wide = breaks[breaks[:, 1] - breaks[:, 0] >= _COLUMN_PX]
+    return np.insert(columns, place.searchsorted(wide.mean(axis=1)), np.nan, axis=1)
+
+
+def _scatter(drawing: Drawing, x: Scale, y: Scale, across: Floats, up: Floats, labels: np.ndarray) -> None:
+    known = ~np.isnan(across + up)
+    across, up, labels = x(across[known].clip(x.low, x.high)), y(up[known].clip(y.low, y.high)), labels[known]
+    if not len(labels):
+        drawing.text((x.first + x.last) / 2, (y.first + y.last) / 2, "Too few beats", "middle lead")
+    elif len(labels) > _MOST_DOTS:
+        width, height = round(x.last - x.first) + 2, round(y.first - y.last) + 2
+        image = _density(across - x.first, up - y.last, labels, width, height)
+        drawing.add("image", "", href=image, x=x.first - 1, y=y.last - 1, width=width, height=height)
+    else:
+        for label, colour in LABEL_COLOURS.items():
+            a, b = across[labels == label.encode()], up[labels == label.encode()]
+            drawing.segments(a, b, a, b, "dots" if len(labels) > 300 else "dots few", stroke=colour)
+
+
+def _density(across: Floats, up: Floats, labels: np.ndarray, width: int, height: int) -> str:
+    """A PNG as a data URL, darker where beats crowd. A lone beat still shows."""
+    from matplotlib.colors import to_rgb
+    from matplotlib.image import imsave
+
+    pixels = np.rint(up).astype(int) * width + np.rint(across).astype(int)
+    image = np.ones((height * width, 3))
+    for label, colour in LABEL_COLOURS.items():
+        counts = np.bincount(pixels[labels == label.encode()], minlength=len(image))
+        counts = counts + np.roll(counts, 1)
+        counts = counts + np.roll(counts, width)  # Each beat covers 2 × 2 pixels.
+        hit = np.flatnonzero(counts)
+        depth = np.log(counts[hit]) / np.log(max(counts.max(), 2))
+        ink = 0.4 + 0.6 * np.rint(depth * 7)[:, None] / 7
+        image[hit] += ink * (np.array(to_rgb(colour)) - image[hit])
+    rgba = np.column_stack([image, (image < 1).any(axis=1)]).reshape(height, width, 4)
+    file = io.BytesIO()
+    imsave(
+        file, np.rint(rgba * 255).astype(np.uint8), format="png", origin="upper", metadata={"Software": None}
+    )
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

@@ -1,0 +1,61 @@
+"""Strips on ECG paper, as SVG."""
+
+import math
+
+import numpy as np
+
+from ecgx.analysis import paper as layout
+from ecgx.analysis.paper import MARGIN_MM, SQUARE_MM, Paper
+from ecgx.report.svg import Drawing
+from ecgx.report.wording import elapsed
+
+PX_PER_MM = 4.0
+MOST_LEADS = 12
+_STRIP_POINTS = 24_000  # Shared by a strip's leads: two to a pixel for twelve, and six strips stay near 1 MB.
+_TRACE_POINTS = 5_000
+_FOOT_PX = 20.0
+
+
+def rule(drawing: Drawing, wide_mm: float, high_mm: float, px_per_mm: float) -> None:
+    """Squares of 1 and 5 mm, from the top left corner."""
+    for step, style, colour in ((1.0, "fine", layout.FINE_RULE), (SQUARE_MM, "bold", layout.BOLD_RULE)):
+        x, y = (np.arange(0, size + step / 2, step) * px_per_mm for size in (wide_mm, high_mm))
+        drawing.segments(x, 0, x, high_mm * px_per_mm, style, stroke=colour)
+        drawing.segments(0, y, wide_mm * px_per_mm, y, style, stroke=colour)
+
+
+def draw_strip(paper: Paper, title: str) -> Drawing:
+    wide_mm = MARGIN_MM + (paper.stop_s - paper.start_s) * paper.mm_per_s
+    high_mm = paper.rows.edges_mm[0] + MARGIN_MM
+    foot = high_mm * PX_PER_MM
+    drawing = Drawing(title, wide_mm * PX_PER_MM, foot + _FOOT_PX)
+    rule(drawing, wide_mm, high_mm, PX_PER_MM)
+
+    def across(time_s: np.ndarray) -> np.ndarray:
+        return (MARGIN_MM + (time_s - paper.start_s) * paper.mm_per_s) * PX_PER_MM
+
+    for row, (kind, spans) in enumerate(paper.episodes.items()):
+        drawing.boxes(across(spans), 3.0 * row, 3.0 * row + 3, "lane", layout.EPISODE_STYLES[kind][1])
+
+    most = min(_STRIP_POINTS // len(paper.names), _TRACE_POINTS)
+    for lead, (name, trace) in enumerate(zip(paper.names, paper.rows.traces_mm, strict=True)):
+        time_s, up = layout.thinned(paper.time_s, trace, most)
+        drawing.line(across(time_s), foot - up * PX_PER_MM, "trace")
+        if paper.rows.mm_per_mv:
+            x, y = paper.pulse(lead)
+            drawing.line(x * PX_PER_MM, foot - y * PX_PER_MM, "pulse")
+        text = name + (" (no signal)" if np.isnan(trace).all() else "")
+        drawing.text(4, foot - paper.rows.edges_mm[lead] * PX_PER_MM + 14, text, "lead")
+
+    for at, label, rr_ms in zip(paper.beat_s, paper.labels, paper.rr_ms, strict=True):
+        if paper.inside(at):
+            drawing.text(across(at), 19, label, "beat middle", layout.LABEL_COLOURS[label])
+        if rr_ms * paper.mm_per_s / 1000 >= SQUARE_MM and paper.inside(middle := at - rr_ms / 2000):
+            drawing.text(across(middle), 34, f"{rr_ms:.0f}", "rr middle")
+
+    step = round(2 * layout.MM_PER_S / paper.mm_per_s)
+    ticks = np.arange(math.ceil(paper.start_s / step) * step, paper.stop_s - step / 8, step)
+    drawing.segments(across(ticks), foot, across(ticks), foot + 4, "axis")
+    for tick in ticks:
+        drawing.text(across(tick), foot + 16, elapsed(tick), "middle")
+    return drawing
