@@ -110,16 +110,14 @@ def _trace(axes: Axes, paper: Paper) -> None:
 
 
 def _label(axes: Axes, paper: Paper) -> None:
-    """Slow paper has no room for intervals, and slower paper none for the labels of normal beats."""
+    """Very slow paper has no room for the labels of normal beats."""
     top = paper.rows.edges_mm[0] + MARGIN_MM
-    shown = paper.inside(paper.beat_s)
-    for k, (at, label, rr_ms) in enumerate(zip(paper.beat_s, paper.labels, paper.rr_ms, strict=True)):
-        if shown[k] and (label != "N" or paper.mm_per_s >= layout.MM_PER_S / 8):
+    for at, label in paper.labelled():
+        if label != "N" or paper.mm_per_s >= layout.MM_PER_S / 8:
             colour = layout.LABEL_COLOURS[label]
             axes.text(at, top - 4, label, ha="center", size=8, weight="bold", color=colour, gid="label")
-        middle = at - rr_ms / 2000
-        if paper.mm_per_s == layout.MM_PER_S and paper.inside(middle):
-            axes.text(middle, top - 8.5, f"{rr_ms:.0f}", ha="center", size=6.5, color="#555555", gid="rr")
+    for at, text in paper.intervals():
+        axes.text(at, top - 8.5, text, ha="center", size=6.5, color="#555555", gid="rr")
 
 
 def _mark_waves(axes: Axes, paper: Paper, fs: float) -> None:

@@ -77,8 +77,16 @@ class Paper:
         across = np.array([1, 2.5, 2.5, 7.5, 7.5, 9])
         return across, foot + PULSE_MM * np.array([0, 0, 1, 1, 0, 0])
 
-    def inside(self, time_s: Floats) -> np.ndarray:
-        return (time_s >= self.start_s) & (time_s < self.stop_s)
+    def labelled(self) -> list[tuple[float, str]]:
+        """The time and label of each beat on the strip."""
+        beats = zip(self.beat_s.tolist(), self.labels, strict=True)
+        return [(at, label) for at, label in beats if self.start_s <= at < self.stop_s]
+
+    def intervals(self) -> list[tuple[float, str]]:
+        """The middle and the ms of each RR interval whose figures fit between its beats and on the paper."""
+        middle, room_s = self.beat_s - self.rr_ms / 2000, SQUARE_MM / self.mm_per_s
+        fits = (self.rr_ms / 1000 >= room_s) & (middle >= self.start_s) & (middle < self.stop_s - room_s)
+        return [(at, f"{rr_ms:.0f}") for at, rr_ms in zip(middle[fits], self.rr_ms[fits], strict=True)]
 
 
 def lay_out(source: Source, findings: Findings, start_s: float, stop_s: float, most_leads: int) -> Paper:

@@ -13,7 +13,8 @@ from ecgx.report.svg import Drawing
 from ecgx.rhythm.series import Floats, spans_of
 
 WIDTH, LEFT, RIGHT = 1040.0, 96.0, 1014.0
-LONGEST_RR_MS = 4000.0  # A longer interval is drawn at the top, so that it does not flatten the rest.
+# The RR axis holds this share of the intervals. Longer ones are drawn at its top, not to flatten the rest.
+_RR_SHARE = 0.997
 _TOP, _FOOT = 30.0, 40.0
 _LANE_PX, _COLUMN_PX, _PIN_PX = 14.0, 2.0, 19.0
 _MOST_DOTS = 6000  # More beats are drawn as an image.
@@ -67,9 +68,10 @@ def draw_intervals(findings: Findings) -> Drawing:
 
 def draw_poincare(findings: Findings) -> Drawing:
     rr_ms = findings.rr_ms
-    x, y = _rr_scale(rr_ms, 60, 280, "Previous RR (ms)"), _rr_scale(rr_ms, 230, 10, "RR (ms)")
-    drawing = Drawing("Each RR interval against the one before", 296, y.first + _FOOT)
-    frame(drawing, x._replace(ticks=dict(list(x.ticks.items())[::2])), y, y.first)
+    y = _rr_scale(rr_ms, 230, 10, "RR (ms)")
+    x = y._replace(first=60, last=280, ticks=dict(list(y.ticks.items())[::-2]), title="Previous RR (ms)")
+    drawing = Drawing("Each RR interval against the one before", 304, y.first + _FOOT)
+    frame(drawing, x, y, y.first)
     drawing.line([x.first, x.last], [y.first, y.last], "grid")
     _scatter(drawing, x, y, rr_ms[:-1], rr_ms[1:], findings.labels[1:])
     return drawing
@@ -80,9 +82,10 @@ def _time(findings: Findings) -> Scale:
 
 
 def _rr_scale(rr_ms: Floats, first: float, last: float, title: str) -> Scale:
-    low, high = np.fmin.reduce(rr_ms, initial=600), np.fmax.reduce(rr_ms, initial=1000)
-    scale = value_scale(low, min(high, LONGEST_RR_MS), first, last, title)
-    if high > scale.high:
+    known = np.append(rr_ms[~np.isnan(rr_ms)], (600, 1000))
+    high = max(1.1 * float(np.quantile(known, _RR_SHARE, method="higher")), 1000)
+    scale = value_scale(known.min(), high, first, last, title)
+    if known.max() > scale.high:
         scale.ticks[scale.high] = f"≥{scale.high:g}"
     return scale
 

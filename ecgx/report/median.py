@@ -10,7 +10,7 @@ from ecgx.analysis.findings import Findings
 from ecgx.analysis.paper import SQUARE_MM
 from ecgx.report.strips import MOST_LEADS, rule
 from ecgx.report.svg import Drawing
-from ecgx.rhythm.series import Floats
+from ecgx.rhythm.series import Floats, within
 from ecgx.signals import Source
 from ecgx.waves.columns import POINTS
 
@@ -30,7 +30,10 @@ class MedianBeat(NamedTuple):
 
 
 def median_beat(source: Source, findings: Findings) -> MedianBeat | None:
-    """Of N beats spread over the recording; without any, of the commonest of S and V."""
+    """Of N beats spread over the recording; without any, of the commoner of S and V.
+
+    AF would wash out the P wave, so its beats count only where there are hardly any others.
+    """
     fs, samples = source.fs, findings.samples
     offsets = np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1)
     whole = (samples + offsets[0] >= 0) & (samples + offsets[-1] < source.n_samples)
@@ -38,6 +41,8 @@ def median_beat(source: Source, findings: Findings) -> MedianBeat | None:
     label = "N" if len(kinds["N"]) else max(kinds, key=lambda label: len(kinds[label]))
     if not len(beats := kinds[label]):
         return None
+    if len(sinus := beats[~within(samples[beats] / fs, findings.episodes["af"].seconds)]) >= RANGES:
+        beats = sinus
     chosen, windows = [], []
     for part in np.array_split(beats, min(RANGES, len(beats))):
         near = part[samples[part] < samples[part[0]] + RANGE_S * fs]
@@ -61,7 +66,10 @@ def _quartiles(beats: Floats) -> Floats:
     beats = beats[~np.isnan(beats).any(axis=1)]
     if not len(beats):
         return np.full((3, beats.shape[1]), np.nan)
-    return np.percentile(beats - np.median(beats, axis=1, keepdims=True), (25, 50, 75), axis=0)
+    # A sort is several times quicker than `np.percentile`.
+    ranked = np.sort(beats - np.sort(beats)[:, beats.shape[1] // 2, None], axis=0)
+    ranks = np.array([0.25, 0.5, 0.75]) * (len(beats) - 1)
+    return (ranked[np.floor(ranks).astype(int)] + ranked[np.ceil(ranks).astype(int)]) / 2
 
 
 def draw_median(beat: MedianBeat, source: Source) -> tuple[list[Drawing], str]:

@@ -39,7 +39,7 @@ _NUMBERS = (
     Column("beats_v", "V beats"),
     Column("ventricular_run_episodes", "V runs"),
     Column("af_burden_pct", "AF %", 1),
-    Column("longest_pause_s", "Longest pause s", 2),
+    Column("longest_pause_s", "Longest pause\u00a0s", 2),
     Column("qtc_median_ms", "QTc ms"),
     Column("unusable_burden_pct", "Unusable %", 1),
 )
@@ -79,9 +79,14 @@ def failed_page(row: Row) -> str:
     return _render("failed.html", row=row)
 
 
-def index_page(rows: Iterable[Row], links: Mapping[str, str]) -> str:
-    """A table of summary rows. `links` gives the file name of the page of each record that has one."""
+def index_page(rows: Iterable[Row], links: Mapping[str, str] | None = None) -> str:
+    """A table of summary rows.
+
+    `links` gives the file name of the page of each record that has one; by default ``<record>.html``.
+    """
     rows = list(rows)
+    if links is None:
+        links = {row["record"]: f"{row['record']}.html" for row in rows}
     return _render(
         "index.html",
         rows=rows,

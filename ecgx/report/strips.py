@@ -1,6 +1,7 @@
 """Strips on ECG paper, as SVG."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def draw_strip(paper: Paper, title: str) -> Drawing:
     drawing = Drawing(title, wide_mm * PX_PER_MM, foot + _FOOT_PX)
     rule(drawing, wide_mm, high_mm, PX_PER_MM)
 
-    def across(time_s: np.ndarray) -> np.ndarray:
+    def across(time_s: Any) -> Any:
         return (MARGIN_MM + (time_s - paper.start_s) * paper.mm_per_s) * PX_PER_MM
 
     for row, (kind, spans) in enumerate(paper.episodes.items()):
@@ -47,11 +48,10 @@ def draw_strip(paper: Paper, title: str) -> Drawing:
         text = name + (" (no signal)" if np.isnan(trace).all() else "")
         drawing.text(4, foot - paper.rows.edges_mm[lead] * PX_PER_MM + 14, text, "lead")
 
-    for at, label, rr_ms in zip(paper.beat_s, paper.labels, paper.rr_ms, strict=True):
-        if paper.inside(at):
-            drawing.text(across(at), 19, label, "beat middle", layout.LABEL_COLOURS[label])
-        if rr_ms * paper.mm_per_s / 1000 >= SQUARE_MM and paper.inside(middle := at - rr_ms / 2000):
-            drawing.text(across(middle), 34, f"{rr_ms:.0f}", "rr middle")
+    for at, label in paper.labelled():
+        drawing.text(across(at), 21, label, "beat middle", layout.LABEL_COLOURS[label])
+    for at, text in paper.intervals():
+        drawing.text(across(at), 34, text, "rr middle")
 
     step = round(2 * layout.MM_PER_S / paper.mm_per_s)
     ticks = np.arange(math.ceil(paper.start_s / step) * step, paper.stop_s - step / 8, step)
