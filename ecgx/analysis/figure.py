@@ -38,7 +38,8 @@ def plot_strip(source: Source, findings: Findings, start_s: float, stop_s: float
     paper = layout.lay_out(source, findings, start_s, stop_s, len(source.leads))
     wide, high = MARGIN_MM + (stop_s - start_s) * paper.mm_per_s, paper.rows.edges_mm[0] + MARGIN_MM
     width, height = max(wide, _NARROWEST_MM) + 2 * _SIDE_MM, high + _HEAD_MM + _FOOT_MM
-    figure = StripFigure(figsize=(width / _MM_PER_INCH, height / _MM_PER_INCH), dpi=120, layout="none")
+    figure = StripFigure(figsize=(width / _MM_PER_INCH, height / _MM_PER_INCH), dpi=120)
+    figure.set_layout_engine("none")  # Whatever the user's style says, the paper keeps its size.
     axes = figure.add_axes((_SIDE_MM / width, _FOOT_MM / height, wide / width, high / height))
     _rule(axes, paper, wide, high)
     _trace(axes, paper)

@@ -33,8 +33,9 @@ def demo(
         Path, typer.Option(metavar="DIR", help="The folder for the records and the results.")
     ] = Path("ecgx-demo"),
 ) -> None:
-    """Simulate a small Holter archive, analyse it, and score it against its truth."""
+    """Simulate a small Holter archive, analyse it, write its report, and score it against its truth."""
     from ecgx.archive import analyze_archive, load_results
+    from ecgx.archive.layout import Layout
     from ecgx.metrics import score_beats
     from ecgx.simulation import simulate
 
@@ -53,7 +54,7 @@ def demo(
         raise InputError(f"{error.filename or out}: the demo cannot write here: {error.strerror}") from error
     typer.echo(f"Simulated {len(holters)} Holter recordings of {_DURATION_S / 60:g} minutes in {folder}")
 
-    summary = analyze_archive([folder / f"{name}.hea" for name in holters], out, overwrite=True)
+    summary = analyze_archive([folder / f"{name}.hea" for name in holters], out, overwrite=True, report=True)
     if messages := summary["message"][summary["status"] != "ok"].tolist():
         raise EcgxError(f"the demo's records could not be analysed: {messages[0]}")
     results = load_results(out)
@@ -68,8 +69,9 @@ def demo(
     _print_episodes(holters, results.episodes)
     typer.echo(
         f"\nThe results are in {out}: start with {out / 'summary.csv'}\n"
+        f"Open the report:    {Layout(out).index.resolve().as_uri()}\n"
         f"Score them again:   ecgx score {shlex.quote(str(folder))}\n"
-        "Analyse your own:   ecgx analyze PATH --out results"
+        "Analyse your own:   ecgx analyze PATH --out results --report"
     )
 
 
@@ -97,7 +99,8 @@ def _print_episodes(holters: dict[str, "Simulation"], episodes: "pd.DataFrame") 
 
 def _foreign_file(out: Path) -> Path | None:
     """Give a file that the demo would replace, or mix its results with, but did not write."""
-    from ecgx.archive.layout import OUTPUTS, Layout
+    from ecgx.archive.layout import OUTPUTS, REPORT, Layout
+    from ecgx.archive.pages import is_ours
 
     layout, ran_before = Layout(out), False
     for name in _RECORDERS:
@@ -110,6 +113,9 @@ def _foreign_file(out: Path) -> Path | None:
         for file in (out / folder).glob("[!.]*"):
             if not ran_before or file.stem not in _RECORDERS:
                 return file
+    for file in (layout.index, *(layout.output(REPORT, name) for name in _RECORDERS)):
+        if file.exists() and not is_ours(file):
+            return file
     for file in (layout.run, layout.summary):
         if file.exists() and not ran_before:
             return file

@@ -96,7 +96,7 @@ def _merged(spans: Floats) -> Floats:
     last = np.maximum(np.rint(spans[:, 1]).astype(int), first + 1)
     size = last.max() + 1
     covered = (np.bincount(first, minlength=size) - np.bincount(last, minlength=size)).cumsum() > 0
-    return spans_of(covered) + 1.0
+    return (spans_of(covered) + 1).astype(float)
 
 
 def _columns(at: Floats, values: Floats, breaks: Floats) -> Floats:
@@ -142,6 +142,10 @@ def _density(across: Floats, up: Floats, labels: np.ndarray, width: int, height:
     rgba = np.column_stack([image, (image < 1).any(axis=1)]).reshape(height, width, 4)
     file = io.BytesIO()
     imsave(
-        file, np.rint(rgba * 255).astype(np.uint8), format="png", origin="upper", metadata={"Software": None}
+        file,
+        np.rint(rgba * 255).astype(np.uint8),
+        format="png",
+        origin="upper",
+        metadata={"Software": "ecgx"},
     )
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

@@ -39,7 +39,12 @@ def test_a_second_run_prints_the_score_of_its_results_and_keeps_other_files(fini
 
     results = ecgx.load_results(out)
     assert results.summary["status"].tolist() == ["ok"] * 4
-    lines = {words[0]: words[1:] for words in map(str.split, capsys.readouterr().out.splitlines()) if words}
+    printed = capsys.readouterr().out
+    assert (out / "report" / "index.html").as_uri() in printed
+    for name in results.summary["record"]:
+        assert f'href="{name}.html"' in (out / "report" / "index.html").read_text(encoding="utf-8")
+        assert "Slowest rate" in (out / "report" / f"{name}.html").read_text(encoding="utf-8")
+    lines = {words[0]: words[1:] for words in map(str.split, printed.splitlines()) if words}
     for kind in ("bradycardia", "tachycardia", "pause", "af", "ventricular_run"):
         assert min(map(float, lines[kind][2:])) > 85, kind
     true, tp, fp = map(int, lines["total"][:3])
@@ -57,6 +62,8 @@ def test_a_second_run_prints_the_score_of_its_results_and_keeps_other_files(fini
             for name in ("summary.csv", "run.json", "beats/demo-1.parquet", "records/demo-2.dat")
         ),
         *((name, True) for name in ("summary.csv", "beats/100.parquet", "records/demo-2.hea")),
+        ("report/index.html", False),
+        ("report/demo-3.html", True),
     ],
 )
 def test_files_of_others_are_never_replaced(finished, tmp_path, name, ran_before):
