@@ -79,6 +79,19 @@ def pointer(_: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
+def aligned(_: Any, array: Any) -> Any:
+    """A pointer to the first element of `array` that starts a cache line, within its first 64 bytes."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = _data(context, builder, array, args[0])
+        address = builder.ptrtoint(data, cgutils.intp_t)
+        address = builder.and_(builder.add(address, address.type(63)), address.type(-64))
+        return builder.inttoptr(address, data.type)
+
+    return types.CPointer(array.dtype)(array), build
+
+
+@intrinsic
 def keep(_: Any, array: Any) -> Any:
     """Keep an array alive up to here. Numba frees it after its last use, whatever points into it."""
     return types.void(array), lambda *_: None

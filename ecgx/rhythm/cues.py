@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx import simd
-from ecgx.jit import kernel, plain
+from ecgx.jit import kernel, plain, subroutine
 from ecgx.rhythm.families import (
     AFTER_S,
     BEFORE_S,
@@ -104,38 +104,48 @@ def intervals(time_s: NDArray[np.float64], windows: Windows) -> Floats:
 def beat_cues(time_s: NDArray[np.float64], windows: Windows) -> Floats:
     """(beats, `CUES`), as logarithms."""
     time_s, values = plain(np.asarray(time_s, np.float64)), plain(windows.values)
-    beats, leads, _ = values.shape
-    slope, energies, traits = (np.empty((beats, leads, size), np.float32) for size in (SIZE, LANES, 3))
-    scratch = np.empty(2 * CORE + MAX_FAMILIES * leads, np.float32)
+    cell, cues = np.floor(time_s / CELL_S + 1e-9), np.empty((len(time_s), len(CUES)), np.float32)
+    cells = np.searchsorted(cell, np.unique(cell)[:, None] + (-CONTEXT_CELLS, 0, 1, CONTEXT_CELLS + 1))
+    slope, energies, traits = (np.empty((*values.shape[:2], size), np.float32) for size in (SIZE, LANES, 3))
+    scratch = np.empty(2 * CORE + MAX_FAMILIES * values.shape[1], np.float32)
     describe(time_s, values, slope, energies, traits, scratch)
-    rr_s, cues = intervals(time_s, windows), np.empty((beats, len(CUES)), np.float32)
-    weights, lags, family = (
-        np.empty((beats, leads), np.float32),
-        np.empty(beats, np.float32),
-        np.empty(beats, np.int64),
-    )
-    cores, table = (
-        np.empty((MAX_FAMILIES, leads, CORE), np.float32),
-        np.empty((MAX_FAMILIES, COLUMNS), np.float32),
-    )
-    shape, normal = np.empty((beats, len(SHAPE)), np.float32), np.empty((2, leads, SIZE), np.float32)
-    cell = np.floor(time_s / CELL_S + 1e-9)
-    steps = (-CONTEXT_CELLS, 0, 1, CONTEXT_CELLS + 1)
-    for low, start, stop, high in np.searchsorted(cell, np.unique(cell)[:, None] + steps).tolist():
-        spread = weigh_leads(energies, traits, low, high, weights)
-        cores.fill(0)
-        enough = max(0.9 - 1.5 * spread, 0.6)
-        sort_beats(slope, energies, weights, low, start, high, enough, cores, table, family, lags, scratch)
-        usual = normal_family(rr_s, traits, weights, family, cores, low, high, table, scratch)
-        rr_normal_s = _normal_beat(time_s, values, rr_s, family, lags, usual, low, start, stop, high, normal)
-        near = max(start - LOCAL_BEATS // 2, low), min(stop + LOCAL_BEATS // 2, high)
-        _shape_cues(values, slope, energies, traits, weights, normal, *near, shape, scratch)
-        _context_cues(rr_s, shape, family, table, usual, rr_normal_s, spread, low, start, stop, high, cues)
+    _cell_cues(time_s, values, slope, energies, traits, intervals(time_s, windows), cells, scratch, cues)
     cues += _FLOORS
     return np.log(cues, out=cues)
 
 
 @kernel
+def _cell_cues(
+    time_s: NDArray[np.float64],
+    values: Floats,
+    slope: Floats,
+    energies: Floats,
+    traits: Floats,
+    rr_s: Floats,
+    cells: NDArray[np.int64],
+    scratch: Floats,
+    cues: Floats,
+) -> None:
+    """A row of `cells` has, in beats, where a cell's context starts, its own span, and the context's end."""
+    beats, leads, _ = values.shape
+    weights, shape = np.empty((beats, leads), np.float32), np.empty((beats, _N_SHAPE), np.float32)
+    lags, family = np.empty(beats, np.float32), np.empty(beats, np.int64)
+    cores, normal = np.empty((MAX_FAMILIES, leads, CORE), np.float32), np.empty((2, leads, SIZE), np.float32)
+    table = np.empty((MAX_FAMILIES, COLUMNS), np.float32)
+    for c in range(len(cells)):
+        low, start, stop, high = cells[c, 0], cells[c, 1], cells[c, 2], cells[c, 3]
+        spread = np.float64(weigh_leads(energies, traits, low, high, weights))
+        cores.fill(0)
+        enough = max(0.9 - 1.5 * spread, 0.6)
+        sort_beats(slope, energies, weights, low, start, high, enough, cores, table, family, lags, scratch)
+        usual = normal_family(rr_s, traits, weights, family, cores, low, high, table, scratch)
+        rr_normal_s = _normal_beat(time_s, values, rr_s, family, lags, usual, low, start, stop, high, normal)
+        first, last = max(start - LOCAL_BEATS // 2, low), min(stop + LOCAL_BEATS // 2, high)
+        _shape_cues(values, slope, energies, traits, weights, normal, first, last, shape, scratch)
+        _context_cues(rr_s, shape, family, table, usual, rr_normal_s, spread, low, start, stop, high, cues)
+
+
+@subroutine
 def _normal_beat(
     time_s: NDArray[np.float64],
     values: Floats,
@@ -175,7 +185,7 @@ def _normal_beat(
     return rr_sum / rr_weight
 
 
-@kernel
+@subroutine
 def _shape_cues(
     values: Floats,
     slope: Floats,
@@ -245,7 +255,7 @@ def _shape_cues(
         out[_N_SHAPE - 2], out[_N_SHAPE - 1] = most, max(least, np.float32(0))
 
 
-@kernel
+@subroutine
 def _context_cues(
     rr_s: Floats,
     shape: Floats,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx import simd
-from ecgx.jit import kernel
+from ecgx.jit import subroutine
 from ecgx.rhythm.likeness import (
     CORE,
     CORE_START,
@@ -27,7 +27,7 @@ FADE_S = 15.0  # A beat this far from the cell counts half in the normal beat, w
 COUNT, BEFORE_S, AFTER_S, UNLIKE_P, UNSTEADY, WIDTH, BLUNT, NEWEST, JUDGED, UNLIKE, COLUMNS = range(11)
 
 
-@kernel
+@subroutine
 def weigh_leads(energies: Floats, traits: Floats, low: int, high: int, weights: Floats) -> Any:
     """Fill the `weights` of beats `low` to `high` by how well each lead repeats and how quiet it is then.
 
@@ -57,7 +57,7 @@ def weigh_leads(energies: Floats, traits: Floats, low: int, high: int, weights: 
     return best
 
 
-@kernel
+@subroutine
 def sort_beats(
     slope: Floats,
     energies: Floats,
@@ -118,7 +118,7 @@ def sort_beats(
             power[chosen * leads + lead] = energy(core)
 
 
-@kernel
+@subroutine
 def normal_family(
     rr_s: Floats,
     traits: Floats,

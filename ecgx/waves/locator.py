@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ecgx import simd
 from ecgx.jit import inline, kernel
-from ecgx.waves.scales import CHANNELS, describe
+from ecgx.waves.scales import CHANNELS, ROOM, describe_row
 from ecgx.waves.templates import Templates
 from ecgx.waves.windows import BEFORE, SIZE
 
@@ -26,8 +26,8 @@ DILATIONS = (1, 2, 4, 8, 16, 32, 5, 1)  # Together they see half a second to eac
 
 _MARGIN = max(DILATIONS)
 _PITCH = SIZE + _MARGIN
-_LANES = 32 if simd.has_wide_registers() else 16
-_ROWS_AT_ONCE = 96  # Their scales and odds stay in cache.
+_LANES, _AT_ONCE = (32, 8) if simd.has_wide_registers() else (16, 4)  # Their sums fill half the registers.
+_PLACE = np.arange(SIZE, dtype=np.float32) - BEFORE
 
 
 class Weights(NamedTuple):
@@ -54,93 +54,105 @@ def fitted_weights() -> Weights:
 
 
 def locate(templates: Templates) -> Located:
-    groups, leads = templates.scale.shape
-    step, place = max(_ROWS_AT_ONCE // leads, 1), np.arange(SIZE, dtype=np.float32) - BEFORE
-    moments = np.empty((groups * leads, len(LOCATED), 3), np.float32)
-    for start in range(0, groups, step):
-        logits = point_logits(describe(templates, slice(start, start + step)), fitted_weights())
-        _moments(np.exp(logits[:, : len(LOCATED)]), logits, place, moments[start * leads :])
-    moments = moments.reshape(groups, leads, len(LOCATED), 3)
+    moments = np.empty((*templates.scale.shape, len(LOCATED), 3), np.float32)
+    _locate(templates, fitted_weights(), moments)
     return Located(moments[..., 0], moments[..., 1], moments[:, :, PEAKS, 2])
 
 
-def point_logits(scales: Floats, weights: Weights) -> Floats:
-    """(rows, OUTPUTS, SIZE), in which each point's largest value is 0."""
-    out = np.empty((len(scales), OUTPUTS, SIZE), np.float32)
-    _run(scales, weights, out)
-    return out
+@inline
+def _add(values: Any, taps: Any, sums: tuple[Any, ...]) -> tuple[Any, ...]:
+    a, b, c, d = sums
+    a, b = simd.fma(values, taps[0], a), simd.fma(values, taps[1], b)
+    return a, b, simd.fma(values, taps[2], c), simd.fma(values, taps[3], d)
 
 
 @inline
-def _filter(x: Any, pitch: int, dilation: int, filters: Floats, o: int) -> tuple[Any, Any, Any, Any]:
-    """Outputs `o` to ``o + 3`` at a vector of times."""
-    a = b = c = d = simd.zeros(filters, _LANES)
-    _, taps, outputs = filters.shape
-    tap = simd.pointer(filters, o)
-    for k in range(taps):
-        for channel in range(CHANNELS):
+def _filter(x: Any, pitch: int, dilation: int, taps: int, filters: Any, outputs: int) -> tuple[Any, ...]:
+    """Eight outputs at a vector of times, of which `_AT_ONCE` are computed."""
+    zero = simd.zeros(x, _LANES)
+    low = high = (zero, zero, zero, zero)
+    for channel in range(CHANNELS):
+        for k in range(taps):
             values = simd.load(x, channel * pitch + (k - taps // 2) * dilation, _LANES)
-            at = (channel * taps + k) * outputs
-            a, b = simd.fma(values, tap[at], a), simd.fma(values, tap[at + 1], b)
-            c, d = simd.fma(values, tap[at + 2], c), simd.fma(values, tap[at + 3], d)
-    return a, b, c, d
+            own = simd.pointer(filters, (channel * taps + k) * outputs)
+            low = _add(values, own, low)
+            if _AT_ONCE > 4:
+                high = _add(values, simd.pointer(own, 4), high)
+    return low + high
+
+
+@inline
+def _layer(
+    x: Any, pitch: int, dilation: int, taps: int, filters: Any, bias: Any, state: Any, out: Any
+) -> None:
+    """Add a filter of `x` to `state`, and write the positive part of that between margins of zeros."""
+    for m in range(0, SIZE, _LANES):
+        for o in range(0, CHANNELS, _AT_ONCE):
+            sums = _filter(simd.pointer(x, m), pitch, dilation, taps, simd.pointer(filters, o), CHANNELS)
+            for j in range(_AT_ONCE):
+                value = sums[j] + bias[o + j]
+                if taps > 1:
+                    value = value + simd.load(state, (o + j) * SIZE + m, _LANES)
+                simd.store(state, (o + j) * SIZE + m, value)
+                simd.store(out, (o + j) * _PITCH + m, simd.maximum(value, 0.0))
+
+
+@inline
+def _exp(x: Any) -> Any:
+    """For x up to 0, as a 32nd power. The floor keeps it clear of slow, subnormal numbers."""
+    x = simd.maximum(x, -30.0) * (1 / 32)
+    value = simd.fma(x, 1 / 120, 1 / 24)
+    for term in (1 / 6, 1 / 2, 1.0, 1.0):
+        value = simd.fma(value, x, term)
+    for _ in range(5):
+        value = value * value
+    return value
+
+
+@inline
+def _moments(logits: Any, wave: Any, out: Any) -> None:
+    """A point's mean and variance, and the mean under it of its wave's odds."""
+    tops = simd.load(logits, 0, 16)
+    for m in range(16, SIZE, 16):
+        tops = simd.maximum(tops, simd.load(logits, m, 16))
+    top = simd.largest(tops)
+    total = first = second = odds = simd.zeros(logits, 16)
+    for m in range(0, SIZE, 16):
+        chance, at = _exp(simd.load(logits, m, 16) - top), simd.load(_PLACE, m, 16)
+        total, first, second = total + chance, first + chance * at, second + chance * at * at
+        odds = simd.fma(chance, simd.load(wave, m, 16), odds)
+    mass = simd.total(total)
+    mean = simd.total(first) / mass
+    out[0], out[1], out[2] = mean, max(simd.total(second) / mass - mean * mean, 0), simd.total(odds) / mass
 
 
 @kernel
-def _run(scales: Floats, weights: Weights, out: Floats) -> None:
-    """Each layer adds to `state` a filter of its positive part, which lies between margins of zeros."""
+def _locate(templates: Templates, weights: Weights, out: Floats) -> None:
     room = CHANNELS * _PITCH + _MARGIN
-    scratch, state = np.zeros(2 * room, np.float32), np.empty(CHANNELS * SIZE, np.float32)
-    for row in range(len(scales)):
-        state[:] = 0
-        x, pitch = simd.pointer(scales, row * CHANNELS * SIZE), SIZE
-        for layer in range(len(DILATIONS) + 1):
-            filters, dilation = (
-                (weights.layers[layer - 1], DILATIONS[layer - 1]) if layer else (weights.first, 0)
+    scratch = np.zeros(2 * room + CHANNELS * SIZE + ROOM + 16, np.float32)
+    start = simd.aligned(scratch)
+    x, spare = simd.pointer(start, _MARGIN), simd.pointer(start, room + _MARGIN)
+    state, smooth = simd.pointer(start, 2 * room), simd.pointer(start, 2 * room + CHANNELS * SIZE)
+    scales = np.empty(CHANNELS * SIZE + 16, np.float32)
+    for row in range(templates.scale.size):
+        describe_row(templates, row, smooth, simd.aligned(scales))
+        first, bias = simd.pointer(weights.first, 0), simd.pointer(weights.bias, 0)
+        _layer(simd.aligned(scales), SIZE, 0, 1, first, bias, state, x)
+        for layer in range(len(DILATIONS)):
+            filters, bias = (
+                simd.pointer(weights.layers, layer * 3 * CHANNELS**2),
+                simd.pointer(bias, CHANNELS),
             )
-            positive = simd.pointer(scratch, layer % 2 * room + _MARGIN)
-            for m in range(0, SIZE, _LANES):
-                for o in range(0, CHANNELS, 4):
-                    sums = _filter(simd.pointer(x, m), pitch, dilation, filters, o)
-                    for j in range(4):
-                        value = (
-                            sums[j]
-                            + simd.load(state, (o + j) * SIZE + m, _LANES)
-                            + weights.bias[layer, o + j]
-                        )
-                        simd.store(state, (o + j) * SIZE + m, value)
-                        simd.store(positive, (o + j) * _PITCH + m, simd.maximum(value, 0.0))
-            x, pitch = positive, _PITCH
+            _layer(x, _PITCH, DILATIONS[layer], 3, filters, bias, state, spare)
+            x, spare = spare, x
         for m in range(0, SIZE, _LANES):
-            for o in range(0, OUTPUTS, 4):
-                sums = _filter(simd.pointer(x, m), pitch, 0, weights.last, o)
-                for j in range(4):
-                    simd.store(out, (row * OUTPUTS + o + j) * SIZE + m, sums[j])
+            for o in range(0, OUTPUTS, _AT_ONCE):
+                base = min(o, OUTPUTS - _AT_ONCE)
+                sums = _filter(simd.pointer(x, m), _PITCH, 0, 1, simd.pointer(weights.last, base), OUTPUTS)
+                for j in range(_AT_ONCE):
+                    simd.store(state, (base + j) * SIZE + m, sums[j])
         for o in range(len(LOCATED)):
-            own = simd.pointer(out, (row * OUTPUTS + o) * SIZE)
-            tops = simd.load(own, 0, 16)
-            for m in range(16, SIZE, 16):
-                tops = simd.maximum(tops, simd.load(own, m, 16))
-            for m in range(0, SIZE, 16):  # The floor keeps exponentials clear of slow, subnormal numbers.
-                simd.store(own, m, simd.maximum(simd.load(own, m, 16) - simd.largest(tops), -30.0))
+            wave = simd.pointer(state, (len(LOCATED) + (o > PEAKS[0])) * SIZE)
+            _moments(simd.pointer(state, o * SIZE), wave, simd.pointer(out, (row * len(LOCATED) + o) * 3))
     simd.keep(scratch)
-
-
-@kernel
-def _moments(chances: Floats, logits: Floats, place: Floats, out: Floats) -> None:
-    """Each point's mean and variance, and the mean under it of its wave's odds."""
-    for row in range(len(chances)):
-        for o in range(len(LOCATED)):
-            total = first = second = odds = simd.zeros(place, 16)
-            wave = (row * OUTPUTS + len(LOCATED) + (o > PEAKS[0])) * SIZE
-            for m in range(0, SIZE, 16):
-                chance, at = (
-                    simd.load(chances, (row * len(LOCATED) + o) * SIZE + m, 16),
-                    simd.load(place, m, 16),
-                )
-                total, first, second = total + chance, first + chance * at, second + chance * at * at
-                odds = simd.fma(chance, simd.load(logits, wave + m, 16), odds)
-            mass = simd.total(total)
-            mean = simd.total(first) / mass
-            out[row, o, 0], out[row, o, 1] = mean, max(simd.total(second) / mass - mean * mean, 0)
-            out[row, o, 2] = simd.total(odds) / mass
+    simd.keep(scales)

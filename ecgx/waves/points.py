@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgx import simd
 from ecgx.jit import inline, kernel
 from ecgx.waves.columns import ABSENT, POINTS
 from ecgx.waves.groups import LAG, Groups
@@ -21,6 +22,7 @@ LEAST_VARIANCE = 0.3  # In window samples squared.
 LEAST_WAVE = 3.0  # Window samples. A P or T wave that its neighbours squeeze to less is not there.
 MOST_DRIFT = 2.0  # Window samples by which a beat's P or T wave may lie off its template's.
 DRIFT_VARIANCE = 0.04  # What is expected of that drift, allowing for noise that is smooth.
+_LANE = np.arange(8, dtype=np.float32)
 _COLUMNS = np.array([POINTS.index(name) for name in LOCATED])
 _QRS_ON, _QRS_OFF = LOCATED.index("qrs_on"), LOCATED.index("qrs_off")
 
@@ -58,6 +60,22 @@ def beat_points(
 
 
 @inline
+def _drift_sums(x: Any, mean: Any, scale: float, count: int) -> tuple[Any, ...]:
+    """Of a beat's errors in slope and its template's bends: their products, their squares, and themselves."""
+    product = square = misfit = errors = bends = simd.zeros(x, 8)
+    for done in range(0, count, 8):
+        k = min(done, count - 8)  # The last vector ends with the wave.
+        new = simd.where_less(simd.load(_LANE, 0, 8), done - k, 0.0, 1.0)
+        change = simd.load(mean, k + 2 * LAG + 1, 8) - simd.load(mean, k + 1, 8)
+        error = (simd.load(x, k + 2 * LAG, 8) - simd.load(x, k, 8) - change * scale) * new
+        late = simd.load(mean, k + 2 * LAG + 2, 8) - simd.load(mean, k + 2, 8)
+        bend = (late - simd.load(mean, k + 2 * LAG, 8) + simd.load(mean, k, 8)) * (scale / 2) * new
+        product, square, misfit = product + error * bend, square + bend * bend, misfit + error * error
+        errors, bends = errors + error, bends + bend
+    return simd.total(product), simd.total(square), simd.total(misfit), simd.total(errors), simd.total(bends)
+
+
+@inline
 def _drift(
     templates: Templates, groups: Groups, windows: Windows, b: int, start: float, stop: float
 ) -> float:
@@ -67,23 +85,18 @@ def _drift(
     count = min(BEFORE + int(stop), SIZE - LAG - 1 - abs(shift)) - low
     moved: Any = 0.0
     energy: Any = 1 / DRIFT_VARIANCE
-    for lead in range(windows.values.shape[1]):
+    leads = windows.values.shape[1]
+    for lead in range(leads):
         if (
             count < 2
+            or low + count < 8 + LAG + 1 + abs(shift)
             or windows.first[b, lead] > low + shift - LAG
             or windows.last[b, lead] < low + shift + count + LAG
         ):
             continue
-        x, mean = windows.values[b, lead, low + shift - LAG :], templates.mean[g, lead, low - LAG - 1 :]
-        scale = templates.scale[g, lead]
-        product = square = misfit = errors = bends = np.float32(0)
-        for k in range(count):
-            error = x[k + 2 * LAG] - x[k] - scale * (mean[k + 2 * LAG + 1] - mean[k + 1])
-            bend = (
-                np.float32(0.5) * scale * (mean[k + 2 * LAG + 2] - mean[k + 2] - mean[k + 2 * LAG] + mean[k])
-            )
-            product, square, misfit = product + error * bend, square + bend * bend, misfit + error * error
-            errors, bends = errors + error, bends + bend
+        x = simd.pointer(windows.values, (b * leads + lead) * SIZE + low + shift - LAG)
+        mean = simd.pointer(templates.mean, (g * leads + lead) * SIZE + low - LAG - 1)
+        product, square, misfit, errors, bends = _drift_sums(x, mean, templates.scale[g, lead], count)
         product, square = product - errors * bends / count, square - bends * bends / count
         if square > 0:
             noise = max(misfit - errors * errors / count - product * product / square, 1e-4 * square) / count
@@ -103,6 +116,7 @@ def _place(
     out: NDArray[np.int16],
 ) -> None:
     own, count = np.empty(len(LOCATED)), len(samples)
+    placed = -1  # The latest beat that has points.
     for b in range(count):
         g, shift = groups.member[b], np.floor(groups.shift[b] + 0.5)
         if np.isnan(at[g, _QRS_ON]):
@@ -126,8 +140,9 @@ def _place(
             own[k] = min(own[k], own[k + 1] - 1) if not np.isnan(own[k]) else np.nan
         for k in (6, 7):
             own[k] = max(own[k], own[k - 1] + 1) if not np.isnan(own[k]) else np.nan
-        if b:
-            _yield_to(own, out[b - 1], samples[b] - samples[b - 1])
+        if placed >= 0:
+            _yield_to(own, out[placed], samples[b] - samples[placed])
+        placed = b
         for k in (0, _QRS_OFF + 1):
             if own[k + 2] - own[k] < LEAST_WAVE * ratio:
                 own[k : k + 3] = np.nan
@@ -143,7 +158,7 @@ def _place(
 def _yield_to(own: NDArray[np.float64], before: NDArray[np.int16], interval: int) -> None:
     """Keep a beat's points after those of the beat before, as where a P wave rides on a T wave."""
     qrs_off, t_on, t_peak, t_off = _COLUMNS[_QRS_OFF], _COLUMNS[-3], _COLUMNS[-2], _COLUMNS[-1]
-    if before[t_peak] != ABSENT and before[t_peak] >= interval + own[_QRS_ON]:
+    if max(before[t_on], before[t_peak]) >= interval + own[_QRS_ON]:
         before[t_on] = before[t_peak] = before[t_off] = ABSENT
     firm = max(before[qrs_off], before[t_on] + 1, before[t_peak] + 1) - interval  # Nothing comes before this.
     if own[1] <= firm:

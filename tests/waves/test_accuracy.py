@@ -1,4 +1,4 @@
-"""Floors under the delineator's figures. The locator was fitted on these records, so they guard, not prove."""
+"""Floors under the delineator's figures. The locator was fitted on these records: they guard, not prove."""
 
 import pytest
 

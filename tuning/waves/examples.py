@@ -76,7 +76,7 @@ def examples_of(case: Case, noise: np.ndarray, rng: np.random.Generator) -> Exam
         present = (members @ np.isfinite(peaks).astype(float)) / (members @ (~np.isnan(peaks)).astype(float))
     count = members @ (~np.isnan(points).all(axis=1)).astype(float)
     kept = [g for g in np.argsort(-count + rng.random(len(count)))[:_MOST_GROUPS] if count[g]]
-    scales = describe(make_templates(windows, groups, timing), slice(None))
+    scales = describe(make_templates(windows, groups, timing))
     return Examples(scales[kept].astype(np.float16), at[kept], present[kept], count[kept].clip(max=8) ** 0.6)
 
 

@@ -35,7 +35,7 @@ def training_set(cases: dict[str, Sequence[Case]], data: Path) -> Examples:
 
 
 def logits(weights: Weights, scales: jax.Array) -> jax.Array:
-    """`ecgx.waves.locator.point_logits`, up to a constant for each point.
+    """The filter bank of `ecgx.waves.locator`, as (rows, OUTPUTS, SIZE).
 
     The state is (channels, time * rows), in which XLA's products are twice as fast and a shift is a slice.
     """
