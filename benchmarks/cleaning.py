@@ -1,16 +1,14 @@
-"""The default cleaners on a 24-hour lead."""
+"""The default cleaners."""
 
 import numpy as np
 
 import ecgx
 from ecgx.backends import BACKENDS
 
-from .common import FS, OnDay, backend_or_skip, peer, speedup
-
-HOUR = int(3600 * FS)
+from .common import FS, HOUR, OnDay, Timed, backend_or_skip, first_samples, peer, speedup, unit
 
 
-class Defaults(OnDay):
+class Defaults(OnDay, Timed):
     """One hour of two leads."""
 
     params = [["remove_baseline", "remove_mains", "denoise", "clean"], list(BACKENDS)]
@@ -18,22 +16,16 @@ class Defaults(OnDay):
 
     def setup(self, path: str, cleaner: str, backend: str) -> None:
         engine = backend_or_skip(backend)
-        x = engine.asarray(np.array(np.load(path, mmap_mode="r")[:, :HOUR]))
-        self.run = lambda: engine.wait(getattr(ecgx, cleaner)(x, FS, backend=backend))
-        self.run()
-
-    def time_cleaner(self, *_: str) -> None:
-        self.run()
-
-    def peakmem_cleaner(self, *_: str) -> None:
-        self.run()
+        x = engine.asarray(first_samples(path, HOUR))
+        self.warm(lambda: engine.wait(getattr(ecgx, cleaner)(x, FS, backend=backend)), x.size)
 
 
 class AgainstNeuroKit(OnDay):
+    """One lead of 24 hours."""
+
     def setup(self, path: str) -> None:
         self.neurokit, self.lead = peer("neurokit2"), np.load(path)[0]
 
+    @unit("times as fast as neurokit2.ecg_clean")
     def track_speedup(self, _: str) -> float:
         return speedup(lambda: ecgx.clean(self.lead, FS), lambda: self.neurokit.ecg_clean(self.lead, int(FS)))
-
-    track_speedup.unit = "times as fast as neurokit2.ecg_clean"  # type: ignore[attr-defined]

@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from ecgx.parallel import core_count, thread_limit
 
 FS = 360.0  # MIT-BIH's rate in Hz
 THREADS = ["all", "one"]
+HOUR = int(3600 * FS)  # in samples
 
 _RECORDS, _RECORD_SAMPLES = 48, 650_000  # MIT-BIH, which end to end lasts a day
 _ROUNDS = 5
@@ -56,12 +59,33 @@ class OnDay:
         return str(path)
 
 
+def first_samples(path: str, count: int) -> np.ndarray:
+    """The start of the day that `OnDay` saved."""
+    return np.array(np.load(path, mmap_mode="r")[:, :count])
+
+
+def unit(name: str) -> Callable[[Any], Any]:
+    """Give a ``track_`` benchmark its unit."""
+
+    def named(method: Any) -> Any:
+        method.unit = name
+        return method
+
+    return named
+
+
 def peer(name: str) -> ModuleType:
     """Import another library; in `setup`, skip the benchmark where it is absent."""
     try:
         return import_module(name)
     except ImportError as error:
         raise NotImplementedError(f"{name} is not installed") from error
+
+
+def sleepecg_beats(x: np.ndarray) -> Callable[[], object]:
+    """SleepECG on each lead. It has one thread and does not fuse."""
+    detect = peer("sleepecg").detect_heartbeats
+    return lambda: [detect(lead, FS) for lead in x]
 
 
 def backend_or_skip(name: str, dtype: str = "float32") -> Backend:
@@ -102,8 +126,36 @@ def seconds(function: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def rate(function: Callable[[], object], samples: int) -> float:
+    """Millions of samples a second, at the median of some calls."""
+    return samples / 1e6 / statistics.median(seconds(function) for _ in range(_ROUNDS))
+
+
 def speedup(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
     """How many times as fast `ours` is. Both are warmed, then take turns, so that they meet the same load."""
     ours()
     theirs()
     return statistics.median(seconds(theirs) / seconds(ours) for _ in range(_ROUNDS))
+
+
+class Timed(ABC):
+    """The time, rate and peak memory of one call. Peak memory includes its input."""
+
+    @abstractmethod
+    def setup(self, *case: Any) -> None:
+        """Ends with `warm`."""
+
+    def warm(self, run: Callable[[], object], samples: int) -> None:
+        """`run` works through so many samples, and waits for its device."""
+        self.run, self.samples = run, samples
+        run()
+
+    def time_call(self, *_: object) -> None:
+        self.run()
+
+    def peakmem_call(self, *_: object) -> None:
+        self.run()
+
+    @unit("M samples/s")
+    def track_rate(self, *_: object) -> float:
+        return rate(self.run, self.samples)

@@ -5,53 +5,57 @@ from collections.abc import Callable
 import numpy as np
 
 import ecgx
+from ecgx.backends import BACKENDS
 
-from .common import FS, THREADS, OnDay, on_threads, peer, speedup
+from .common import (
+    FS,
+    HOUR,
+    THREADS,
+    OnDay,
+    Timed,
+    backend_or_skip,
+    first_samples,
+    on_threads,
+    sleepecg_beats,
+    speedup,
+)
 
 _LEADS = ["per lead", "fused"]
-_WARM_UP_SAMPLES = 2**20  # enough to load every kernel and start the threads
 
 
 def _ecgx(x: np.ndarray, leads: str, threads: str) -> Callable[[], object]:
     return on_threads(threads, lambda: ecgx.detect_beats(x, FS, fuse=leads == "fused"))
 
 
-def _sleepecg(x: np.ndarray) -> Callable[[], object]:
-    detect = peer("sleepecg").detect_heartbeats
-    return lambda: [detect(lead, FS) for lead in x]
-
-
-class Detect(OnDay):
-    """`ecgx.detect_beats`. Peak memory includes the 250 MB of input."""
+class Detect(OnDay, Timed):
+    """`ecgx.detect_beats`."""
 
     params = [_LEADS, THREADS]
     param_names = ["leads", "threads"]
 
     def setup(self, path: str, leads: str, threads: str) -> None:
         x = np.load(path)
-        _ecgx(x[:, :_WARM_UP_SAMPLES], leads, threads)()
-        self.detect = _ecgx(x, leads, threads)
-
-    def time_detect(self, *_: str) -> None:
-        self.detect()
-
-    def peakmem_detect(self, *_: str) -> None:
-        self.detect()
+        self.warm(_ecgx(x, leads, threads), x.size)
 
 
-class SleepECG(OnDay):
-    """`sleepecg.detect_heartbeats` on each lead. It has one thread and does not fuse."""
+class ByBackend(OnDay, Timed):
+    """The day as it is, and cut into many shorter leads."""
+
+    params = [list(BACKENDS), ["2 x 24 h", "96 x 30 min", "17280 x 10 s"]]
+    param_names = ["backend", "shape"]
+
+    def setup(self, path: str, backend: str, shape: str) -> None:
+        engine = backend_or_skip(backend)
+        x = engine.asarray(first_samples(path, 24 * HOUR).reshape(int(shape.split()[0]), -1))
+        self.warm(lambda: ecgx.detect_beats(x, FS, backend=backend), x.size)
+
+
+class SleepECG(OnDay, Timed):
+    """The peer."""
 
     def setup(self, path: str) -> None:
         x = np.load(path)
-        _sleepecg(x[:, :_WARM_UP_SAMPLES])()
-        self.detect = _sleepecg(x)
-
-    def time_detect(self, _: str) -> None:
-        self.detect()
-
-    def peakmem_detect(self, _: str) -> None:
-        self.detect()
+        self.warm(sleepecg_beats(x), x.size)
 
 
 class AgainstSleepECG(OnDay):
@@ -63,7 +67,7 @@ class AgainstSleepECG(OnDay):
 
     def setup(self, path: str, leads: str, threads: str) -> None:
         x = np.load(path)
-        self.ours, self.theirs = _ecgx(x, leads, threads), _sleepecg(x)
+        self.ours, self.theirs = _ecgx(x, leads, threads), sleepecg_beats(x)
 
     def track_speedup(self, *_: str) -> float:
         return speedup(self.ours, self.theirs)

@@ -9,8 +9,9 @@ import pywt
 
 import ecgx
 from ecgx.backends import BACKENDS
+from ecgx.selfcheck import relative_error
 
-from .common import backend_or_skip, cold_seconds, peer, speedup
+from .common import Timed, backend_or_skip, peer, speedup, unit
 
 SHAPES = {"32 x 2^20": (32, 1 << 20), "10000 x 1024": (10_000, 1024), "1 x 10240": (1, 10_240)}
 LEVEL, UNDECIMATED_LEVEL, PACKET_LEVEL = 8, 4, 4
@@ -19,8 +20,9 @@ SCALES = 2.0 ** np.arange(1, 6)
 _SHARE = {"wavedec": 1, "waverec": 1, "swt": 8, "iswt": 8, "packets": 2, "cwt": 16}
 
 
-def _packets(x: np.ndarray, wavelet: str) -> list[np.ndarray]:
-    return [node.data for node in pywt.WaveletPacket(x, wavelet, axis=-1).get_level(PACKET_LEVEL, "freq")]
+def _packets(x: np.ndarray, wavelet: str) -> np.ndarray:
+    nodes = pywt.WaveletPacket(x, wavelet, axis=-1).get_level(PACKET_LEVEL, "freq")
+    return np.stack([node.data for node in nodes], axis=-2)
 
 
 def contenders(
@@ -58,20 +60,20 @@ def contenders(
     return lambda: engine.wait(run(placed)), theirs, x.size
 
 
-class _Contest:
+class _Contest(Timed):
     timeout = 300
 
     def prepare(self, *case: str) -> None:
-        self.ours, self.theirs, self.samples = contenders(*case)
-        self.ours()
+        ours, self.theirs, samples = contenders(*case)
+        self.warm(ours, samples)
 
-    def time_transform(self, *_: str) -> None:
-        self.ours()
-
+    @unit("times as fast as PyWavelets")
     def track_speedup(self, *_: str) -> float:
-        return speedup(self.ours, self.theirs)
+        return speedup(self.run, self.theirs)
 
-    track_speedup.unit = "times as fast as PyWavelets"  # type: ignore[attr-defined]
+    @unit("of the largest coefficient")
+    def track_error(self, *_: str) -> float:
+        return relative_error(self.run(), self.theirs())[0]
 
 
 class Wavedec(_Contest):
@@ -92,24 +94,3 @@ class Others(_Contest):
 
     def setup(self, transform: str, backend: str, shape: str) -> None:
         self.prepare(transform, backend, "db4", "float32", shape)
-
-
-class Compile:
-    """The first `wavedec` of a process with no kernel on disk, and then the first of another wavelet."""
-
-    params = [list(BACKENDS)]
-    param_names = ["backend"]
-    unit = "seconds"
-    timeout = 300
-
-    def setup(self, backend: str) -> None:
-        backend_or_skip(backend)
-
-    def _call(self, backend: str, wavelet: str) -> str:
-        return f"ecgx.wavedec(np.ones((2, 1 << 16), np.float32), {wavelet!r}, level=8, backend={backend!r})"
-
-    def track_first_call(self, backend: str) -> float:
-        return cold_seconds("", self._call(backend, "db4"))
-
-    def track_new_wavelet(self, backend: str) -> float:
-        return cold_seconds(self._call(backend, "db4"), self._call(backend, "sym9"))

@@ -122,8 +122,9 @@ def _lanes(array: Any, lanes: int) -> int:
 
 def has_wide_registers() -> bool:
     """Whether kernels are compiled for AVX-512."""
-    if config.CPU_NAME is not None:
-        return "+avx512f" in (config.CPU_FEATURES or "")
+    settings = vars(config)  # Numba sets them at run time.
+    if settings["CPU_NAME"] is not None:
+        return "+avx512f" in (settings["CPU_FEATURES"] or "")
     return "+avx512f" in get_host_cpu_features()
 
 

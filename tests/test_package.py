@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import ecgx
 
@@ -12,3 +14,31 @@ def test_import_loads_nothing_heavy():
 
 def test_every_public_name_exists_and_is_documented():
     assert [name for name in ecgx.__all__ if not getattr(ecgx, name).__doc__] == []
+
+
+#: A package imports only those of earlier rows.
+LAYERS = [
+    ("backends", "formats", "scoring"),
+    ("wavelets", "simulation"),
+    ("cleaning", "beats"),
+    ("waves",),
+    ("rhythm",),
+    ("analysis",),
+    ("report",),
+    ("archive",),
+    ("cli",),
+]
+
+
+def test_imports_go_one_way():
+    rank = {name: k for k, names in enumerate(LAYERS) for name in names}
+    root = Path(ecgx.__file__).parent
+    assert {path.parent.name for path in root.glob("*/__init__.py")} == set(rank)
+    wrong = [
+        f"{path.relative_to(root)} imports {used}"
+        for package in rank
+        for path in (root / package).rglob("*.py")
+        for used in re.findall(r"^\s*(?:from|import) ecgx\.(\w+)", path.read_text("utf-8"), re.MULTILINE)
+        if used != package and rank.get(used, -1) >= rank[package]
+    ]
+    assert wrong == []

@@ -162,7 +162,7 @@ class Backend:
             wide, taps = self.extend(self.xp.stack(list(bands)), *pad, mode)[..., None], phases.shape[2]
             weights = phases.transpose(2, 1, 0).reshape(taps, len(bands), *[1] * bands[0].ndim, stride)
             steps = wide.shape[-2] - taps + 1
-            woven = sum((wide[..., t : t + steps, :] * weights[t]).sum(axis=0) for t in range(taps))
+            woven: Array = sum((wide[..., t : t + steps, :] * weights[t]).sum(axis=0) for t in range(taps))
         else:
             parts = [self.fir_bank(x, phases[:, b], 1, dilation, pad, mode) for b, x in enumerate(bands)]
             sums = [sum(rest, first) for first, *rest in zip(*parts, strict=True)]

@@ -1,0 +1,64 @@
+"""The scores of `ecgx score` on the public databases, so that the dashboard shows what speed cost."""
+
+import json
+import subprocess
+import sys
+from typing import Any
+
+from .common import data_folder, unit
+
+_DS2 = "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234"
+_POINTS = ["p_on", "p_off", "qrs_on", "qrs_off", "t_off"]
+
+
+def _score(database: str, names: str, *options: str) -> Any:
+    """`names` are patterns, apart by spaces."""
+    paths = [path for name in names.split() for path in (data_folder() / database).glob(f"{name}.hea")]
+    command = [sys.executable, "-m", "ecgx", "score", *map(str, sorted(paths)), "--json", *options]
+    return json.loads(subprocess.check_output(command))
+
+
+class _OnPublicData:
+    timeout = 600
+
+    def setup(self, *_: str) -> None:
+        if not (data_folder() / "mitdb").is_dir():
+            raise NotImplementedError("no public ECG data: set ECGX_DATA")
+
+
+class Beats(_OnPublicData):
+    cases = {
+        "MIT-BIH, first lead": ("mitdb", "*", "--leads", "0"),
+        "MIT-BIH, fused": ("mitdb", "*"),
+        "noise stress, fused": ("nstdb", "1*"),
+    }
+    params = [list(cases)]
+    param_names = ["set"]
+
+    @unit("%")
+    def track_f1(self, name: str) -> float:
+        return 100 * _score(*self.cases[name])["total"]["f1"]
+
+
+class Waves(_OnPublicData):
+    """The first lead of the QT database."""
+
+    params = [_POINTS]
+    param_names = ["point"]
+
+    @unit("ms")
+    def track_deviation(self, point: str) -> float:
+        return _score("qtdb", "*", "--waves")["waves"]["total"][point]["sd_ms"]
+
+
+class Findings(_OnPublicData):
+    unit = "%"
+
+    def track_ventricular_f1(self) -> float:
+        return 100 * _score("mitdb", _DS2, "--labels")["labels"]["total"]["V"]["f1"]
+
+    def track_af_sensitivity(self) -> float:
+        return 100 * _score("mitdb", "*", "--af")["af"]["total"]["af"]["sensitivity"]
+
+    def track_af_specificity(self) -> float:
+        return 100 * _score("mitdb", "*", "--af")["af"]["total"]["af"]["specificity"]

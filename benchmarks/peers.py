@@ -1,0 +1,81 @@
+"""``python -m benchmarks.peers [WORD...]``: the table of docs/performance.md, or its rows with a word."""
+
+import sys
+import tempfile
+from contextlib import chdir
+from typing import Any
+
+from . import analysis, cleaning, detection, published_cleaning, reading, transforms
+from .common import OnDay
+
+_LONG, _SHORT, _ONE = transforms.SHAPES
+_SLEEPECG, _PYWT = "SleepECG's beats alone", "PyWavelets"
+
+#: The job, its peer, the benchmark, and its parameters.
+_ROWS: list[tuple[Any, ...]] = [
+    ("`analyze`, a day", _SLEEPECG, analysis.AgainstSleepECG, "all"),
+    ("`analyze`, a day, one thread", _SLEEPECG, analysis.AgainstSleepECG, "one"),
+    ("`analyze`, by rate", "`neurokit2.ecg_process`", analysis.AgainstNeuroKit),
+    ("`detect_beats`, a day, fused", "SleepECG", detection.AgainstSleepECG, "fused", "all"),
+    ("`detect_beats`, a day, each lead", "SleepECG", detection.AgainstSleepECG, "per lead", "all"),
+    ("`detect_beats`, a day, fused, one thread", "SleepECG", detection.AgainstSleepECG, "fused", "one"),
+    ("`clean`, one lead of a day", "`neurokit2.ecg_clean`", cleaning.AgainstNeuroKit),
+    *(
+        (
+            f"published cleaner: {name}",
+            _PYWT,
+            published_cleaning.AgainstPyWavelets,
+            name,
+            "16 leads of 2**20",
+            "all",
+        )
+        for name in published_cleaning.AgainstPyWavelets.params[0]
+    ),
+    ("`read`, format 212", "`wfdb.rdrecord`", reading.AgainstWfdb, "WFDB 212"),
+    *(
+        (
+            f"`wavedec`, {wavelet}, {shape}, `{backend}`",
+            _PYWT,
+            transforms.Wavedec,
+            backend,
+            wavelet,
+            "float32",
+            shape,
+        )
+        for backend, wavelet, shape in [
+            ("numba", "db4", _LONG),
+            ("numba", "db20", _LONG),
+            ("numba", "db4", _SHORT),
+            ("numba", "db4", _ONE),
+            ("numpy", "db4", _LONG),
+            ("jax", "db4", _LONG),
+            ("cupy", "db4", _LONG),
+        ]
+    ),
+    *(
+        (f"`{name}`, long rows", _PYWT, transforms.Others, name, "numba", _LONG)
+        for name in transforms.Others.params[0]
+    ),
+]
+
+
+def main(words: list[str]) -> None:
+    """A row whose peer or back end is absent is left out, with the reason on standard error."""
+    print("| job | peer | times as fast |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        day = OnDay().setup_cache()
+        for job, peer, kind, *case in _ROWS:
+            if words and not any(word in job for word in words):
+                continue
+            benchmark, case = kind(), [day, *case] if issubclass(kind, OnDay) else case
+            try:
+                benchmark.setup(*case)
+            except NotImplementedError as reason:
+                print(f"skipped {job}: {reason}", file=sys.stderr)
+                continue
+            ratio = benchmark.track_speedup(*case)
+            print(f"| {job} | {peer} | {ratio:,.{int(ratio < 20)}f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
