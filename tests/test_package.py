@@ -18,12 +18,13 @@ def test_every_public_name_exists_and_is_documented():
 
 #: A package imports only those of earlier rows.
 LAYERS = [
-    ("backends", "formats", "scoring"),
-    ("wavelets", "simulation"),
-    ("cleaning", "beats"),
+    ("backends", "formats"),
+    ("wavelets", "scoring"),
+    ("cleaning",),
+    ("beats",),
     ("waves",),
     ("rhythm",),
-    ("analysis",),
+    ("analysis", "simulation"),
     ("report",),
     ("archive",),
     ("cli",),

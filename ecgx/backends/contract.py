@@ -50,6 +50,10 @@ class Backend:
         """`x` as an array of this back end, copied only where that is needed."""
         return self.xp.asarray(off_gpu(x), dtype=dtype)
 
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        """Room for a result, on a back end whose arrays can be written to."""
+        return self.xp.empty(shape, dtype)
+
     def owns(self, x: Any) -> bool:
         """Whether `x` is an array of this back end."""
         return type(x) is np.ndarray
@@ -61,7 +65,7 @@ class Backend:
     def stack(self, arrays: Iterator[Array], count: int) -> Array:
         """So many arrays along a new first axis, with only one held at a time where the back end allows."""
         first = next(arrays)
-        out = self.xp.empty((count, *first.shape), first.dtype)
+        out = self.empty((count, *first.shape), first.dtype)
         for k, array in enumerate(itertools.chain([first], arrays)):
             out[k] = array
         return out

@@ -48,7 +48,7 @@ def run_stages(backend: Backend, x: Array, stages: Sequence[Stage]) -> Array:
     if backend.is_traced(x):
         return _subtract(backend, x, stages)
 
-    out = backend.xp.empty(x.shape, x.dtype) if backend.mutable else None
+    out = backend.empty(x.shape, x.dtype) if backend.mutable else None
 
     def run(tile: Tile) -> Array:
         y = _subtract(backend, x[tile.rows, tile.low : tile.high], stages)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecgx.backends.contract import Array, Backend
-from ecgx.backends.cpu import bank, cascade, envelope, finite, gather, rows, wiener
+from ecgx.backends.cpu import bank, cascade, envelope, finite, gather, pool, rows, wiener
 
 _FUSED: dict[str, Callable[..., Any]] = {
     "analysis_cascade": cascade.analysis_cascade,
@@ -29,6 +29,12 @@ class NumbaBackend(Backend):
 
     def implementation(self, generic: Callable[..., Any]) -> Callable[..., Any]:
         return _FUSED.get(generic.__name__) or super().implementation(generic)
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        return pool.empty(shape, dtype)
+
+    def release_memory(self) -> None:
+        pool.release()
 
     def may_have_gaps(self, x: Array) -> bool:
         return finite.has_gaps(x) if x.flags.c_contiguous else super().may_have_gaps(x)

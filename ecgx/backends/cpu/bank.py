@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx import simd
+from ecgx.backends.cpu import pool
 from ecgx.backends.cpu.edges import fetch, view
 from ecgx.backends.cpu.memory import SLACK, address_of, strided_rows
 from ecgx.backends.cpu.polyphase import WIDE, filter_phases, split_phases
@@ -27,7 +28,7 @@ def fir_bank(
 ) -> list[Floats]:
     filters = np.array(filters, x.dtype, order="C")[:, None]
     count = output_count(x.shape[-1], filters.shape[2], stride, dilation, pad)
-    outs = [np.empty((*x.shape[:-1], count), x.dtype) for _ in range(len(filters))]
+    outs = [pool.empty((*x.shape[:-1], count), x.dtype) for _ in range(len(filters))]
     _run([x], filters, outs, count, (stride, dilation, pad[0], MODES.index(mode), 0, count))
     return outs
 
@@ -38,7 +39,7 @@ def fir_bank_transpose(
     shape, dtype = bands[0].shape, bands[0].dtype
     phases = np.array(phase_filters(np, np.asarray(filters, dtype), stride), order="C")
     pad = transpose_padding(shape[-1], phases.shape[2], stride, dilation, start, count)
-    out = np.empty((*shape[:-1], count), dtype)
+    out = pool.empty((*shape[:-1], count), dtype)
     steps = output_count(shape[-1], phases.shape[2], 1, dilation, pad)
     _run(bands, phases, [out], steps, (1, dilation, pad[0], MODES.index(mode), start % stride, count))
     return out

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx import simd
+from ecgx.backends.cpu import pool
 from ecgx.backends.cpu.edges import PERIODIC, PERIODIZATION, fill_outside, view
 from ecgx.backends.cpu.memory import SLACK, address_of, strided_rows
 from ecgx.backends.extension import MODES
@@ -70,7 +71,7 @@ def analysis_cascade(x: Floats, filters: Floats, spec: CascadeSpec) -> list[Floa
     rows, details = len(x), list[Floats]()
     for stage in _stages(spec, False):
         x, pitch = strided_rows(x)
-        outs = [np.empty((rows, size), x.dtype) for size in (*stage.sizes[1:], stage.sizes[-1])]
+        outs = [pool.empty((rows, size), x.dtype) for size in (*stage.sizes[1:], stage.sizes[-1])]
         _launch(_analyse, filters, stage, [address_of(x), pitch, *map(address_of, outs)], rows)
         x = outs.pop()
         details += outs
@@ -83,7 +84,7 @@ def synthesis_cascade(bands: Sequence[Floats | None], filters: Floats, spec: Cas
     for stage in reversed(_stages(spec, True)):
         own = [*details[stage.level : stage.level + len(stage.sizes) - 1], x]
         held = [None if band is None else strided_rows(band) for band in own]
-        x = np.empty((rows, stage.sizes[0]), filters.dtype)
+        x = pool.empty((rows, stage.sizes[0]), filters.dtype)
         table = [address_of(x), stage.sizes[0]]
         for band in held:
             table += (0, 0) if band is None else (address_of(band[0]), band[1])

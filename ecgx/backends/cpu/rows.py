@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx import simd
+from ecgx.backends.cpu import pool
 from ecgx.backends.cpu.memory import flat_rows
 from ecgx.backends.specs import KnotSpec
 from ecgx.jit import inline, kernel, plain
@@ -62,7 +63,7 @@ def subtract_part(x: Floats, spare: Floats, spec: None) -> Floats:
 
 
 def subtract_line(x: Floats, knots: Floats, spec: KnotSpec) -> Floats:
-    out = np.empty(x.shape, x.dtype)
+    out = pool.empty(x.shape, x.dtype)
     ramp = ((np.arange(spec.step) + spec.fraction) / spec.step).astype(x.dtype)
     _launch(_subtract_line, x.shape, *flat_rows(x), plain(knots), ramp, spec.skip, out.reshape(-1))
     return out
