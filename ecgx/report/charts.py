@@ -17,6 +17,7 @@ WIDTH, LEFT, RIGHT = 1040.0, 96.0, 1014.0
 _RR_SHARE = 0.997
 _TOP, _FOOT = 30.0, 40.0
 _LANE_PX, _COLUMN_PX, _PIN_PX = 14.0, 2.0, 19.0
+_SHADED_PX = 0.5  # A narrower episode shows only in its lane: many of them would shade a whole week.
 _MOST_DOTS = 6000  # More beats are drawn as an image.
 
 
@@ -31,9 +32,9 @@ def draw_trend(findings: Findings, rate: Floats, events: list[Event]) -> Drawing
     frame(drawing, x, y, foot)
     for row, (kind, seconds) in enumerate(episodes.items()):
         name, colour = EPISODE_STYLES[kind]
-        spans, top = _merged(x(seconds)), y.first + 10 + row * _LANE_PX
-        drawing.boxes(spans, y.last, y.first, "shade", colour)
-        drawing.boxes(spans, top, top + _LANE_PX - 4, "lane", colour)
+        spans, top = x(seconds), y.first + 10 + row * _LANE_PX
+        drawing.boxes(_merged(spans[np.diff(spans)[:, 0] >= _SHADED_PX]), y.last, y.first, "shade", colour)
+        drawing.boxes(_merged(spans), top, top + _LANE_PX - 4, "lane", colour)
         drawing.text(LEFT - 6, top + 9, name, "end")
 
     known = ~np.isnan(rate)
@@ -94,16 +95,17 @@ def _merged(spans: Floats) -> Floats:
     """Spans in whole pixels, at least one wide, joined where they touch."""
     first = np.floor(spans[:, 0]).astype(int)
     last = np.maximum(np.rint(spans[:, 1]).astype(int), first + 1)
-    size = last.max() + 1
+    size = last.max(initial=0) + 1
     covered = (np.bincount(first, minlength=size) - np.bincount(last, minlength=size)).cumsum() > 0
     return (spans_of(covered) + 1).astype(float)
 
 
 def _columns(at: Floats, values: Floats, breaks: Floats) -> Floats:
-    """The place and the lowest, mean and highest value of each narrow column, with NaN at each wide break."""
+    """The place and the lowest, mean and highest rate of each narrow column, with NaN at each wide break."""
     starts = np.flatnonzero(np.diff(at // _COLUMN_PX, prepend=-1))
     counts = np.diff(starts, append=len(at))
-    place, mean = (np.add.reduceat(column, starts) / counts for column in (at, values))
+    place = np.add.reduceat(at, starts) / counts
+    mean = counts / np.add.reduceat(1 / values, starts)  # Over time: a fast stretch has more beats in it.
     columns = [place, np.minimum.reduceat(values, starts), mean, np.maximum.reduceat(values, starts)]
     wide = breaks[breaks[:, 1] - breaks[:, 0] >= _COLUMN_PX]
     return np.insert(columns, place.searchsorted(wide.mean(axis=1)), np.nan, axis=1)

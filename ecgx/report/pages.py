@@ -79,14 +79,9 @@ def failed_page(row: Row) -> str:
     return _render("failed.html", row=row)
 
 
-def index_page(rows: Iterable[Row], links: Mapping[str, str] | None = None) -> str:
-    """A table of summary rows.
-
-    `links` gives the file name of the page of each record that has one; by default ``<record>.html``.
-    """
+def index_page(rows: Iterable[Row], links: Mapping[str, str]) -> str:
+    """A table of summary rows. `links` gives the file name of the page of each record that has one."""
     rows = list(rows)
-    if links is None:
-        links = {row["record"]: f"{row['record']}.html" for row in rows}
     return _render(
         "index.html",
         rows=rows,

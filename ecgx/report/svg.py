@@ -40,7 +40,8 @@ class Drawing:
             return
         steps = np.diff(np.rint(points[known] * _STEPS).astype(np.int64), axis=0, prepend=0)
         starts = (known & ~np.append(False, known[:-1]))[known]
-        pattern = "".join(np.where(starts, "m%d %d", " %d %d").tolist())
+        lengths = np.diff(np.flatnonzero(starts), append=len(starts)).tolist()
+        pattern = "".join(["m%d %d" + " %d %d" * (length - 1) for length in lengths])
         path = (pattern % tuple(steps.ravel().tolist())).replace(" -", "-")
         self.add("path", style, d=path, transform=f"scale({1 / _STEPS})", **paint)
 

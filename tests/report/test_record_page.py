@@ -8,6 +8,7 @@ import pytest
 import ecgx
 from ecgx.report import record_page
 from ecgx.report.axes import time_scale
+from ecgx.report.charts import _columns
 from ecgx.report.events import find_events
 from ecgx.report.median import median_beat
 from ecgx.report.wording import length, moment, number
@@ -79,6 +80,12 @@ def test_the_median_beat_is_the_clean_beat():
     assert np.ptp(beat.quartiles[1] - true, axis=1).max() < 0.05
     qt_ms = 1000 * (beat.points_s["t_off"] - beat.points_s["qrs_on"])
     assert qt_ms == pytest.approx(found.summary["qt_median_ms"], abs=8)
+
+
+def test_the_trend_is_a_mean_over_time():
+    minutes = np.repeat([40.0, 160.0], [40, 160])
+    _, lowest, mean, highest = _columns(np.zeros(200), minutes, np.empty((0, 2)))[:, 0]
+    assert (lowest, mean, highest) == pytest.approx((40, 100, 160))
 
 
 def test_gaps_are_not_drawn_over(holter):
