@@ -21,6 +21,11 @@ _SLOW_RUN, _VT_BPM = "(IVR", 100.0  # A slower run is an idioventricular rhythm.
 def encode_findings(found: Findings) -> bytes:
     fs = found.summary["fs"]
     last = round(found.summary["duration_s"] * fs) - 1
+    if not any(len(each.hr_bpm) for each in found.episodes.values()) and len(found.samples):
+        # Most short records: one rhythm throughout.
+        aux = np.array([_NOTES[""]] + [None] * len(found.samples), object)
+        symbol = np.concatenate([["+"], _text(found.labels)])
+        return encode_annotations(np.concatenate([[0], found.samples]), symbol, fs, aux)
     spans = {kind: np.rint(each.seconds * fs).astype(np.int64) for kind, each in found.episodes.items()}
     runs = spans["ventricular_run"] + np.array([0, 1])  # A run includes its last beat.
     spans["ventricular_run"] = runs
@@ -45,5 +50,10 @@ def encode_findings(found: Findings) -> bytes:
     at = found.samples.searchsorted(marks[order])
     aux = np.full(len(found.samples) + len(at), None, object)
     aux[at + np.arange(len(at))] = texts[order]
-    symbol = np.insert(found.labels, at, symbols[order]).view(np.uint8).astype(np.uint32).view("U1")
+    symbol = _text(np.insert(found.labels, at, symbols[order]))
     return encode_annotations(np.insert(found.samples, at, marks[order]), symbol, fs, aux)
+
+
+def _text(letters: np.ndarray) -> np.ndarray:
+    """Bytes as text, without NumPy's decoding of each in turn."""
+    return letters.view(np.uint8).astype(np.uint32).view("U1")

@@ -4,9 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from ecgx.archive.batches import total_weight
 from ecgx.archive.job import Job, Outcome, do_jobs, failure
 from ecgx.archive.scheduling import Worker, run_jobs
 from ecgx.errors import EcgxError
+
+_DIED = ": its worker died ("
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,12 @@ class Threads:
         return len(self.workers)
 
     def run(self, batches: Sequence[list[Job]], on_result: Callable[[Result], None], *, retry: bool) -> None:
-        run_jobs(do_jobs, batches, self.workers, on_result)
+        run_jobs(do_jobs, batches, self.workers, on_result, weigh=total_weight)
+
+
+def has_killed(job: Job) -> bool:
+    """Whether the record's worker died the last time that it was tried."""
+    return _DIED in ((job.entry.row or {}).get("message") or "")
 
 
 def see_through(crew: Crew, batches: Sequence[list[Job]], on_outcome: Callable[[Outcome], None]) -> None:
@@ -71,4 +79,4 @@ def see_through(crew: Crew, batches: Sequence[list[Job]], on_outcome: Callable[[
     if any(job.report for job, _ in lost):
         lost = attempt([[replace(job, report=False)] for job, _ in lost], without_page)
     for job, cause in lost:
-        on_outcome(failure(job, EcgxError(f"{job.entry.source}: its worker died ({cause})")))
+        on_outcome(failure(job, EcgxError(f"{job.entry.source}{_DIED}{cause})")))

@@ -40,13 +40,14 @@ def open_folder(
         if report and layout.index.exists() and not is_ours(layout.index):
             raise _in_the_way(layout.index)
         layout.state.mkdir(parents=True, exist_ok=True)
-        with FileLock(layout.state / "lock", timeout=0), ExitStack() as on_error:
+        with FileLock(layout.state / "lock", timeout=0), ExitStack() as ending:
+            ending.callback(shutil.rmtree, layout.staging, ignore_errors=True)
             folder = Folder(layout, settings, overwrite=overwrite, report=report)
-            on_error.callback(folder.save_if_possible)
-            yield folder
-            on_error.pop_all()
+            with ExitStack() as on_error:
+                on_error.callback(folder.save_if_possible)
+                yield folder
+                on_error.pop_all()
             folder.save(finished=True)
-            shutil.rmtree(layout.staging, ignore_errors=True)  # Workers that died may have left files.
     except Timeout:
         raise InputError(f"{root}: another run of ecgx is writing here; wait for it to end") from None
     except OSError as error:
@@ -87,6 +88,7 @@ class Folder:
         earlier = layout.read_run() if layout.run.exists() else None
         if self._has_results() and not overwrite:
             self._refuse_changes(earlier)
+        self.was_killed = layout.staging.exists()  # A run that ends in any other way removes it.
         shutil.rmtree(layout.staging, ignore_errors=True)
         for path in (layout.staging, *(layout.root / kind for kind in OUTPUTS)):
             path.mkdir(exist_ok=True)

@@ -1,25 +1,22 @@
 """A worker's job: some inputs, from their files to staged outputs. A job and its outcome both pickle."""
 
-import io
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from ecgx.analysis.findings import Findings
 from ecgx.analysis.pipeline import examine
-from ecgx.analysis.schema import BEATS, EPISODES
-from ecgx.analysis.tables import Columns, to_table, with_pandas_types
 from ecgx.archive.annotations import encode_findings
 from ecgx.archive.fingerprint import Fingerprint, take_fingerprint
 from ecgx.archive.journal import Entry
 from ecgx.archive.layout import OUTPUTS, REPORT, Layout
 from ecgx.archive.pages import draw_record
+from ecgx.archive.parquet import beat_tables, write_beats, write_episodes
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row
 from ecgx.beats.detect import Detection, detect_together
@@ -38,6 +35,7 @@ class Job:
     settings: Settings
     layout: Layout
     report: bool = False
+    weight: int = 1  # the work that it is likely to be
 
 
 @dataclass(frozen=True)
@@ -49,21 +47,44 @@ class Outcome:
     page_fault: str | None = None  # why it has results but no page
 
 
+class _Examined(NamedTuple):
+    job: Job
+    record: Record
+    fingerprint: Fingerprint
+    found: Findings
+    annotations: bytes
+
+
 def do_jobs(jobs: Sequence[Job]) -> list[Outcome]:
-    """Any fault of an input gives a failed row. An error in writing is raised, and ends the run."""
-    outcomes, opened = [], []
+    """Any fault of an input gives a failed row. An error in writing is raised, and ends the run.
+
+    Each step takes the whole batch, so that its code stays in the processor's cache.
+    """
+    settings, failed, opened, examined = jobs[0].settings, [], [], []
     for job in jobs:
-        source, settings = Path(job.entry.source), job.settings
+        source = Path(job.entry.source)
         try:
             record = read(source, fs=settings.fs, leads=settings.leads)
             # Before any sample is read, so that a change from now on shows.
             opened.append((job, record, take_fingerprint(source, record.files)))
         except Exception as error:
-            outcomes.append(failure(job, error))
-    detections = _detect_alike([record for _, record, _ in opened], jobs[0].settings)
+            failed.append(failure(job, error))
+    detections = _detect_alike([record for _, record, _ in opened], settings)
     for job, record, fingerprint in opened:
-        outcomes.append(_analyse(job, record, fingerprint, detections.get(record)))
-    return outcomes
+        try:
+            found = examine(
+                record,
+                job.entry.record,
+                backend=settings.backend,
+                method=settings.method,
+                limits=settings.limits,
+                found=detections.get(record),
+            )
+            examined.append(_Examined(job, record, fingerprint, found, encode_findings(found)))
+        except Exception as error:
+            failed.append(failure(job, error))
+    tables = beat_tables([each.found for each in examined])
+    return failed + [_stage(each, beats) for each, beats in zip(examined, tables, strict=True)]
 
 
 def _detect_alike(records: list[Record], settings: Settings) -> dict[Record, Detection]:
@@ -84,39 +105,33 @@ def _detect_alike(records: list[Record], settings: Settings) -> dict[Record, Det
     return detections
 
 
-def _analyse(job: Job, record: Record, fingerprint: Fingerprint, beats: Detection | None) -> Outcome:
-    name, settings = job.entry.record, job.settings
-    try:
-        found = examine(
-            record,
-            name,
-            backend=settings.backend,
-            method=settings.method,
-            limits=settings.limits,
-            found=beats,
-        )
-        annotations = encode_findings(found)
-    except Exception as error:
-        return failure(job, error)
-    staged = {kind: job.layout.new_staged() for kind in OUTPUTS}
-    staged["annotations"].write_bytes(annotations)
-    _BEATS.write(staged["beats"], found.beat_groups())
-    if any(len(each.hr_bpm) for each in found.episodes.values()):
-        _EPISODES.write(staged["episodes"], [found.episode_columns()])
-    else:
-        staged["episodes"].write_bytes(_EPISODES.empty)
-    page_fault = None
+def _stage(examined: _Examined, beats: Iterable[pa.Table]) -> Outcome:
+    job, record, fingerprint, found, annotations = examined
+    staged, sizes, page_fault = {}, {}, None
+
+    @contextmanager
+    def output(kind: str) -> Iterator[IO[bytes]]:
+        staged[kind] = job.layout.new_staged()
+        with staged[kind].open("wb") as file:
+            yield file
+            sizes[kind] = file.tell()
+
+    with output("beats") as file:
+        write_beats(file, beats)
+    with output("episodes") as file:
+        write_episodes(file, found)
+    with output("annotations") as file:
+        file.write(annotations)
     if job.report:
         try:
             page = draw_record(record, found)
         except Exception as error:
             page_fault = f"{type(error).__name__}: {error}"
         else:
-            staged[REPORT] = job.layout.new_staged()
-            staged[REPORT].write_bytes(page)
-    sizes = {kind: path.stat().st_size for kind, path in staged.items()}
-    entry = Entry(name, job.entry.source, _storable(found.summary), fingerprint, sizes)
-    return Outcome(entry, staged, page_fault=page_fault)
+            with output(REPORT) as file:
+                file.write(page)
+    entry = Entry(job.entry.record, job.entry.source, _storable(found.summary), fingerprint, sizes)
+    return Outcome(entry, staged, page_fault)
 
 
 def failure(job: Job, error: Exception) -> Outcome:
@@ -125,39 +140,6 @@ def failure(job: Job, error: Exception) -> Outcome:
     message = str(error) if isinstance(error, EcgxError) else f"{source}: {type(error).__name__}: {error}"
     row = {"record": name, "source": source, "status": "failed", "message": " ".join(message.splitlines())}
     return Outcome(Entry(name, source, _storable(row)))
-
-
-class _TableFormat:
-    """Sample numbers rise, so their differences are small. Readers skip row groups by record and time."""
-
-    def __init__(self, schema: pa.Schema) -> None:
-        self._schema = with_pandas_types(schema)
-        self._options = {
-            "column_encoding": {
-                field.name: "DELTA_BINARY_PACKED" for field in schema if field.type == pa.int64()
-            },
-            "use_dictionary": [field.name for field in schema if field.type == pa.string()],
-            "write_statistics": ["record", "sample", "time_s", "start_s"],
-        }
-
-    def write(self, path: Path, groups: Iterable[Columns]) -> None:
-        with path.open("wb") as file:
-            self._write(file, (to_table(columns, self._schema) for columns in groups))
-
-    @cached_property
-    def empty(self) -> bytes:
-        """The file with no rows, which is the episode table of most short records."""
-        file = io.BytesIO()
-        self._write(file, [pa.Table.from_batches([], self._schema)])
-        return file.getvalue()
-
-    def _write(self, file: IO[bytes], tables: Iterable[pa.Table]) -> None:
-        with pq.ParquetWriter(file, self._schema, **self._options) as writer:
-            for table in tables:
-                writer.write_table(table)
-
-
-_BEATS, _EPISODES = _TableFormat(BEATS), _TableFormat(EPISODES)
 
 
 def still_holds(job: Job) -> bool:

@@ -1,27 +1,20 @@
 """The report's pages as files of a results folder. `ecgx.report` draws them, and is imported on use."""
 
-import html
 import os
-import re
-import threading
 from collections.abc import Mapping
 from pathlib import Path
-from urllib.parse import quote, unquote
 
 from ecgx.analysis.findings import Findings
 from ecgx.archive.summary import Row
 from ecgx.formats import Record
 
 _SIGNATURE = b"<!-- Written by ecgx, which replaces this file. -->\n"
-_LINK = re.compile(r'<a\b([^>]*?)href="([^"/]+)\.html"([^>]*)>(.*?)</a>', re.DOTALL)
-_drawing = threading.Lock()  # Matplotlib is not safe for threads.
 
 
 def draw_record(record: Record, found: Findings) -> bytes:
     from ecgx.report import record_page
 
-    with _drawing:
-        return _signed(record_page(record, found))
+    return _signed(record_page(record, found))
 
 
 def draw_failure(row: Row) -> bytes:
@@ -34,12 +27,7 @@ def draw_index(rows: list[Row], pages: Mapping[str, Path]) -> bytes:
     """List every row. Each links to its file among `pages`, and one that has none is plain text."""
     from ecgx.report import index_page
 
-    def relink(link: re.Match[str]) -> str:
-        before, target, after, text = link.groups()
-        page = pages.get(unquote(html.unescape(target)))
-        return f'<a{before}href="{quote(page.name)}"{after}>{text}</a>' if page else text
-
-    return _signed(_LINK.sub(relink, index_page(rows)))
+    return _signed(index_page(rows, {name: page.name for name, page in pages.items()}))
 
 
 def is_ours(path: Path) -> bool:

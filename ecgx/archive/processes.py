@@ -15,17 +15,13 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import IO, cast
 
-import numpy as np
-
-from ecgx.analysis.pipeline import examine
+from ecgx.archive.batches import total_weight
 from ecgx.archive.crews import Lost, Result
 from ecgx.archive.job import Job
 from ecgx.archive.scheduling import Worker, run_jobs
-from ecgx.archive.settings import Settings
 from ecgx.archive.worker import READY
 from ecgx.errors import EcgxError
 from ecgx.parallel import thread_count
-from ecgx.signals import as_source
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from ecgx.archive.worker import serve; serve()"
 _STARTS = 3  # One that is killed as it starts is bad luck. So many in a row will never start.
@@ -42,10 +38,8 @@ _ENVIRONMENT = {
 class Processes:
     """A crew whose workers are replaced when they die."""
 
-    def __init__(self, workers: Sequence[Worker], settings: Settings) -> None:
-        self._workers, self._settings = workers, settings
-        self._compiling = threading.Lock()
-        self._compiled = False
+    def __init__(self, workers: Sequence[Worker]) -> None:
+        self._workers = workers
 
     def size(self) -> int:
         return len(self._workers)
@@ -58,9 +52,6 @@ class Processes:
         def serving(child: _Child) -> Iterator[None]:
             own.child = child
             try:
-                child.launch()
-                if len(children) > 1:
-                    self._compile()
                 yield
             finally:
                 child.close()
@@ -70,19 +61,7 @@ class Processes:
                 child.dismiss()
 
         workers = [partial(serving, child) for child in children]
-        run_jobs(lambda batch: own.child.do(batch), batches, workers, on_result, on_stop=dismiss)
-
-    def _compile(self) -> None:
-        """Fill a cold cache of kernels once, while the workers start, lest each of them compile its own."""
-        with self._compiling:
-            if not self._compiled:
-                self._compiled, settings = True, self._settings
-                pulses = np.exp(-(((np.arange(5000, dtype=np.float32) % 200 - 100) / 3) ** 2))
-                pulses[:500] = np.nan
-                # Other back ends share the host's kernels with the one for NumPy, which needs no device.
-                backend = "numba" if settings.backend == "numba" else "numpy"
-                source = as_source(np.stack([pulses, pulses]), 250)
-                examine(source, "", backend=backend, method=settings.method, limits=settings.limits)
+        run_jobs(lambda batch: own.child.do(batch), batches, workers, on_result, dismiss, total_weight)
 
 
 class _Child:
@@ -94,7 +73,7 @@ class _Child:
         self._ready = self._dismissed = False
         self._lock = threading.Lock()
 
-    def launch(self) -> "subprocess.Popen[bytes]":
+    def _launch(self) -> "subprocess.Popen[bytes]":
         with self._lock:
             if self._dismissed:
                 raise EcgxError("the run has ended")
@@ -144,7 +123,7 @@ class _Child:
 
     def _connect(self) -> tuple[IO[bytes], IO[bytes]]:
         for _ in range(_STARTS):
-            process = self.launch()
+            process = self._launch()
             assert process.stdin and process.stdout
             self._ready = self._ready or any(line.endswith(READY) for line in process.stdout)
             if self._ready and process.poll() is None:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ecgx.analysis.tables import to_frame
 from ecgx.archive.batches import make_batches, repays_processes, weigh
 from ecgx.archive.cluster import open_cluster
-from ecgx.archive.crews import Crew, Threads, see_through
+from ecgx.archive.crews import Crew, Threads, has_killed, see_through
 from ecgx.archive.folder import open_folder
 from ecgx.archive.job import Job, Outcome, still_holds
 from ecgx.archive.processes import Processes
@@ -84,7 +84,8 @@ def analyze_archive(
         The sampling rate in Hz, for files that give none.
     workers : int, optional
         How many recordings are in work at once; by default, one per device, or on the CPU one per core.
-        They are processes if more than one is asked for or the archive is large, and else threads.
+        They are processes if more than one is asked for, the archive is large, or the last run or one of its
+        workers was killed, and else threads.
     overwrite : bool
         Whether to remove the results that ecgx wrote in `out`, and start afresh.
     progress : bool
@@ -184,11 +185,12 @@ def run_archive(
             if still_holds(job := Job(entry, settings, folder.layout, report)):
                 advance()
             else:
-                jobs.append(job)
-        weights = [weigh(job) for job in jobs]
-        apart = (workers or 1) > 1 or repays_processes(weights)
-        crew: Crew = cluster or (Processes(local, settings) if apart else Threads(local))
-        see_through(crew, make_batches(jobs, weights, crew.size()), on_outcome)
+                jobs.append(replace(job, weight=weigh(Path(entry.source))))
+        # A record that has killed a worker, or may have killed a run, must not get to kill this one.
+        risky = folder.was_killed or any(map(has_killed, jobs))
+        apart = risky or (workers or 1) > 1 or repays_processes(jobs)
+        crew: Crew = cluster or (Processes(local) if apart else Threads(local))
+        see_through(crew, make_batches(jobs, crew.size()), on_outcome)
         rows = folder.rows()
     names = {entry.record for entry in entries}
     return Run(rows, [row for row in rows if row["record"] in names], len(entries) - len(jobs), page_faults)

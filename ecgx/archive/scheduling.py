@@ -4,6 +4,7 @@ A worker is a thread, which works itself or serves a process. It is described by
 its own thread: nothing for a share of the CPU, or whatever makes a device the current one.
 """
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -57,14 +58,16 @@ def run_jobs(
     workers: Sequence[Worker],
     on_result: Callable[[R], None],
     on_stop: Callable[[], None] = lambda: None,
+    weigh: Callable[[J], int] = lambda _: 1,
 ) -> None:
     """Do every job on the next free worker, and pass each result to `on_result` on the calling thread.
 
-    Cores that no worker needs go to the tiles of the jobs in hand. After an error, here or in a worker, no
-    job starts, and the error is raised once the workers have stopped, which `on_stop` may hasten.
+    A job's tiles get its worker's share of the cores, or its own share of the work where that is more. After
+    an error, here or in a worker, no job starts, and the error is raised once the workers have stopped, which
+    `on_stop` may hasten.
     """
     workers = workers[: len(jobs)]
-    cores = thread_count()
+    cores, total = thread_count(), sum(map(weigh, jobs))
     waiting: SimpleQueue[J] = SimpleQueue()
     for job in jobs[len(workers) :]:
         waiting.put(job)
@@ -77,7 +80,8 @@ def run_jobs(
                 while not stop.is_set():
                     # The last job may use every core, as the other workers are about to fall idle.
                     last = waiting.empty() and len(jobs) > len(workers)
-                    with thread_limit(cores if last else max(cores // len(workers), 1)):
+                    share = max(cores // len(workers), math.ceil(cores * weigh(job) / total))
+                    with thread_limit(cores if last else share):
                         done.put((work(job), None))
                     try:
                         job = waiting.get_nowait()

@@ -1,6 +1,11 @@
+import os
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import ecgx
 from ecgx.archive import job
 
 
@@ -53,3 +58,23 @@ def snapshot():
         for path in root.rglob("*")
         if path.is_file() and ".ecgx" not in path.parts
     }
+
+
+@pytest.fixture
+def many(tmp_path, write_record):
+    """Enough records for batches of two on two workers, and the folder of an unbroken run in this process."""
+    for k in range(16):
+        write_record(tmp_path / "many" / f"{k:02}", 10 + k // 4)
+    ecgx.analyze_archive(tmp_path / "many", tmp_path / "whole")
+    return tmp_path / "many", tmp_path / "whole"
+
+
+@pytest.fixture
+def faults(tmp_path, monkeypatch):
+    """The folder whose files set off the faults of faults.py.txt in each new interpreter."""
+    folder = tmp_path / "faults"
+    folder.mkdir()
+    shutil.copy(Path(__file__).with_name("faults.py.txt"), folder / "sitecustomize.py")
+    monkeypatch.setenv("FAULTS", str(folder))
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+    return folder

@@ -40,7 +40,7 @@ def test_a_change_that_keeps_size_and_time_is_seen(archive, out):
 
 def test_a_record_that_goes_bad_leaves_no_stale_beats(archive, out, write_record):
     ecgx.analyze_archive(archive, out)
-    (archive / "100.hea").write_text("")
+    ecgx.read(archive / "100").files[1].unlink()
     assert ecgx.analyze_archive(archive, out).status.tolist() == ["ok", "failed", "ok"]
     assert set(pd.read_parquet(out / "beats").record) == {"007", "NA"}
     write_record(archive / "100", 7)
@@ -51,7 +51,8 @@ def test_results_outlive_their_input_and_failures_do_not(archive, out):
     (archive / "bad.hea").touch()
     assert len(ecgx.analyze_archive(archive, out)) == 4
     (archive / "bad.hea").unlink()
-    (archive / "100.hea").unlink()
+    for file in ecgx.read(archive / "100").files:
+        file.unlink()
     assert ecgx.analyze_archive(archive, out).record.tolist() == ["007", "100", "NA"]
 
 

@@ -18,6 +18,7 @@ def test_row_groups_and_annotations_hold_the_analysis(tmp_path, out, monkeypatch
     options = {"units": ["mV"] * 2, "sig_name": ["II", "V1"], "fmt": ["16"] * 2, "write_dir": str(tmp_path)}
     wfdb.wrsamp("a", 250, p_signal=x, **options)
     monkeypatch.setattr("ecgx.analysis.findings.GROUP_BEATS", 500)
+    monkeypatch.setattr("ecgx.archive.parquet._FEW_BEATS", 500)
     ecgx.analyze_archive(tmp_path / "a", out, bradycardia_bpm=55)
     alone, stored = ecgx.analyze(tmp_path / "a", bradycardia_bpm=55), ecgx.load_results(out)
     assert pq.ParquetFile(out / "beats" / "a.parquet").num_row_groups == 3

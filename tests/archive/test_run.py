@@ -81,6 +81,9 @@ def test_awkward_names_all_reach_the_tables(tmp_path, out, write_record):
     ]
     headers = [write_record(tmp_path / "in" / f"{name}x", 5 + i) for i, name in enumerate(names)]
     summary = ecgx.analyze_archive(headers, out)
+    assert {path.name for path in tmp_path.iterdir()} == {"in", "out"}
+    with (out / "summary.csv").open(newline="", encoding="utf-8") as file:
+        assert not [cell for row in csv.reader(file) for cell in row if cell.startswith(tuple("=+-@"))]
     assert summary.set_index("source").beats.to_dict() == {str(h): 5 + i for i, h in enumerate(headers)}
     counts = summary.set_index("record").beats.to_dict()
     assert pd.read_parquet(out / "beats").record.value_counts().to_dict() == counts

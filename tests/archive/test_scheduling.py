@@ -34,6 +34,14 @@ def test_spare_cores_go_to_the_tiles(jobs, threads):
     assert seen == [threads] * jobs
 
 
+@pytest.mark.parametrize("weights", [[97, 3], [90, 4, 3, 3]])
+def test_a_job_that_is_most_of_the_work_gets_every_core(weights):
+    seen, workers = [], plan_workers(get_backend(), None, 2)
+    with thread_limit(8):
+        run_jobs(lambda job: (job, thread_count()), weights, workers, seen.append, weigh=lambda job: job)
+    assert dict(seen)[weights[0]] == 8
+
+
 def test_an_error_stops_the_queue():
     started = []
     with pytest.raises(ZeroDivisionError):
