@@ -57,7 +57,8 @@ class Cluster:
     def run(self, batches: Sequence[list[Job]], on_result: Callable[[Result], None], *, retry: bool) -> None:
         # A worker's threads die together, so only a record that runs alone can be blamed.
         most = 1 if retry else self._most or len(batches)
-        waiting, out = deque(batches), {}
+        waiting = deque(batches)
+        out: dict[Any, list[Job]] = {}
         done: SimpleQueue[Any] = SimpleQueue()
         try:
             while waiting or out:
