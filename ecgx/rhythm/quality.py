@@ -33,7 +33,7 @@ CLEAR_SHARE = 0.6  # Of the beats nearby. Noise gives a clear beat now and then,
 AKIN, DISTINCT = 0.7, 8.3  # A passage is an ECG if its beats are on average the same, or akin and distinct.
 STARK = 14.0  # Or if they stand out this far, whatever their shapes.
 BRIEF_ALIKE = 0.85  # A short strip has no better passage to offer, and gets the benefit of the doubt.
-PERIODIC = 0.5  # Flutter repeats itself this well even where no beats are found in it.
+PERIODIC = 0.5  # Ventricular tachycardia and flutter have no quiet background, but repeat this well.
 
 # Background slopes, as a share of the QRS slope.
 BURIED = 0.2  # The peaks of such noise are as steep as a QRS complex.
@@ -72,13 +72,16 @@ def find_unusable(strip: Strip, time_s: NDArray[np.float64], windows: Windows) -
         return np.empty((0, 2))
     cell_of = (np.floor(time_s).astype(np.int64) - first).clip(0, count - 1)
     bad, gone = np.ones((2, count), bool)
+    beating = (
+        np.bincount(cell_of, minlength=count) > 0
+    )  # Flutter with no beats found must not read as a pause.
     for lead in range(len(strip.signal)):
         if not bad.any():
             return np.empty((0, 2))
         cells = measure_cells(strip, lead, edges)
         absent = ~(cells.high - cells.low > FLAT * np.abs(cells.high))
         dead, noisy = _judge(cells, absent, cell_of, likeness(time_s, windows, lead))
-        doubted = np.flatnonzero(bad & noisy & ~dead)
+        doubted = np.flatnonzero(bad & noisy & ~dead & beating)
         starts, stops = edges[np.maximum(doubted - 1, 0)], edges[np.minimum(doubted + 2, count)]
         noisy[doubted] = periodicity(strip, lead, starts, stops) < PERIODIC
         bad &= dead | noisy

@@ -108,12 +108,17 @@ def test_hard_ecgs_are_usable(options):
     assert share(holter(300, leads=1, seed=3, **options)) == 0
 
 
-def test_clipped_r_tops_and_flutter_are_usable():
+def test_clipped_r_tops_are_usable():
     x = holter(leads=1, wander=0.2)[0]
     assert share(np.minimum(x, 0.4 * x.max())) == 0
-    t = np.arange(20 * FS) / FS
-    x[40 * FS : 60 * FS] = (1 + 0.3 * np.sin(t)) * np.sin(2 * np.pi * 4.5 * t + np.sin(2 * t))
-    assert share(x) == 0
+
+
+@pytest.mark.parametrize("hz", [3, 4.5, 6])
+def test_flutter_is_fast_or_unusable_and_never_a_pause(hz):
+    x, t = holter(leads=1, wander=0.2)[0], np.arange(20 * FS) / FS
+    x[40 * FS : 60 * FS] = (1 + 0.3 * np.sin(t)) * np.sin(2 * np.pi * hz * t + np.sin(2 * t))
+    during = ecgx.analyze(x, FS).episodes.query("start_s < 59 and end_s > 41")
+    assert len(during) and not during["kind"].isin(["pause", "bradycardia"]).any()
 
 
 @pytest.mark.parametrize("fs", [60, 10_000])
@@ -144,7 +149,8 @@ def test_a_tile_with_its_halo_gives_the_spans_of_the_whole():
 @pytest.mark.parametrize(
     ("name", "least", "most"),
     [
-        *[(f"mitdb/{name}", 0, 0.003) for name in (106, 107, 207, 232)],
+        *[(f"mitdb/{name}", 0, 0.003) for name in (106, 107, 232)],
+        ("mitdb/207", 0.01, 0.04),  # The part of its flutter in which no beats are found.
         ("nstdb/119e12", 0, 0.003),
         ("nstdb/119e_6", 0.25, 0.45),  # Noise covers 43 % of it.
         ("nstdb/ma", 0.98, 1),
@@ -153,3 +159,10 @@ def test_a_tile_with_its_halo_gives_the_spans_of_the_whole():
 def test_real_records(data, name, least, most):
     record = ecgx.read(data / name)
     assert least <= share(record.signal(), record.fs) <= most + 1e-9
+
+
+def test_ventricular_flutter_is_no_pause(data):
+    """The record's long flutter ends at 1638 s, with true pauses of under 3 s."""
+    episodes = ecgx.analyze(data / "mitdb" / "207").episodes
+    pauses = episodes[episodes["kind"] == "pause"]
+    assert len(pauses) and pauses["start_s"].min() > 1637
