@@ -1,7 +1,8 @@
 """Find recordings on disk and read them by range, in mV."""
 
-from ecgx.formats.dispatch import find_records, read
+from ecgx.formats.dispatch import read
 from ecgx.formats.record import Record, Stored
+from ecgx.formats.search import find_records
 from ecgx.formats.wfdb.annotations import Annotations, encode_annotations, read_annotations
 from ecgx.formats.wfdb.writer import write_record
 

@@ -15,6 +15,9 @@ _PREFIXES = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n", "vol
 # Units that say nothing of what was measured.
 _NO_UNIT = re.compile(r"|nu|au|a\.u\.?|adu|adc|lsb|bits?|counts?|units?|raw|none|n/?a|uncal\w*|unknown|[-?]+")
 
+# Units of something else. An ECG's name outweighs any other unit, which is then unknown.
+_OTHER_UNIT = re.compile(r".*(?:hg|h2o|pa|bar|%|bpm|min|hz|deg|°|ohm|ω|/s).*|[mµuk]?[sglmct]|sec|bool\w*")
+
 _SAYS_ECG = re.compile(r"e[ck]g")
 # Standard, augmented, chest, modified and bipolar Holter leads; Frank, Nehb and EASI; and differences of two.
 _LEAD = (
@@ -22,15 +25,18 @@ _LEAD = (
     r"|v?[xyz]|nehb[adij]|a[is]|es)"
 )
 _LEAD_NAME = re.compile(rf"{_LEAD}(?:(?<=\d){_LEAD})?")
+_SURE_LEAD = re.compile(r"(?:lead|ml)?(?:i{2,3}|av[rlf]|v[1-6])|(?:lead|ml)i")
 # Other signals, which are often labelled mV because that is what a header means by no unit.
 _OTHER_PART = re.compile(
     r"resp|pleth|ppg|press|pulse|s[apv]o2|co2|eeg|emg|eog|pcg|temp|flow|thora|abdo|snor|sound|accel|gyro"
     r"|magnet|imped|annot|marker|event|status|trigger|quality|batter|nasal|breath|volume|heart.?rate"
 )
+_SCALP = r"(?:fp|af|fc|cp|po|[fcpto])(?:z|\d\d?)"
+_SAYS_EEG = re.compile(r"eeg|\b(?:fp[12z]|[fcpo]z|[cfo][1-4]\W[am][12])\b")
 _OTHER_WORD = re.compile(
     r"(?:[an]?bp|nibp|nbp\w+|art|ao|pap|pawp|cvp|icp|[lr][av]p|u[av]p|hrv?|rri?|edr|eda|gsr|scg|bcg|icg|sv"
     r"|acc[xyz]?|pos|position|time|chin|leg|loc|roc|uc|fhr|toco)\d*"
-    r"|(?:fp|af|fc|cp|po|[fcpto])(?:z|\d\d?)"  # scalp electrodes
+    rf"|{_SCALP}"
 )
 
 
@@ -51,6 +57,12 @@ def millivolts_per(unit: str) -> float | None:
     return _MV_PER_UNIT.get(unit)
 
 
+def uncalibrated(names: Iterable[str]) -> list[str]:
+    """Give the warning for leads whose unit or gain is unknown, if there are any."""
+    listed = ", ".join(dict.fromkeys(names))
+    return [f"no calibration in volts, so amplitudes are not true mV: {listed}"] if listed else []
+
+
 def choose(path: Path, channels: Sequence[Channel], leads: Leads) -> tuple[list[int], list[str]]:
     """Give the indices of the channels to read, which share one rate, and warnings on those passed over."""
     if leads is not None:
@@ -63,6 +75,8 @@ def choose(path: Path, channels: Sequence[Channel], leads: Leads) -> tuple[list[
     verdicts = [_is_ecg(channel) for channel in channels]
     named = [i for i, verdict in enumerate(verdicts) if verdict]
     possible = [i for i, verdict in enumerate(verdicts) if verdict is not False]
+    if not named and any(_SAYS_EEG.search(channel.name.lower()) for channel in channels):
+        possible = []  # beside an EEG, channels such as A1 and M2 are more of it
     if not possible:
         raise FormatError(f"{path}: no ECG channel among {_listed(channels)}; name the leads to read one")
     fs = max(channels[i].fs for i in named or possible)
@@ -74,10 +88,12 @@ def choose(path: Path, channels: Sequence[Channel], leads: Leads) -> tuple[list[
 
 def _is_ecg(channel: Channel) -> bool | None:
     """Say whether a channel is ECG; None where its unit allows it and its name says nothing."""
-    if millivolts_per(channel.unit) is None and not _NO_UNIT.fullmatch(channel.unit.strip().lower()):
-        return False
-    name = channel.name.lower()
+    name, unit = channel.name.lower(), channel.unit.strip().lower()
     words = re.findall(r"[^\W_]+", name)
+    if millivolts_per(unit) is None and not _NO_UNIT.fullmatch(unit):
+        certain = _SAYS_ECG.search(name) or _SURE_LEAD.fullmatch("".join(words))
+        if not certain or _OTHER_UNIT.fullmatch(unit):
+            return False
     if _OTHER_PART.search(name):
         return False
     if _SAYS_ECG.search(name):
@@ -107,4 +123,4 @@ def _requested(path: Path, channels: Sequence[Channel], leads: str | int | Itera
 
 
 def _listed(channels: Sequence[Channel]) -> str:
-    return ", ".join(f"{channel.name} ({channel.unit})" for channel in channels)
+    return ", ".join(f"{channel.name} ({channel.unit or 'no unit'})" for channel in channels)

@@ -1,14 +1,15 @@
-"""The table of formats, and the two calls that go through it."""
+"""The table of formats, and how a path finds its reader."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
 from ecgx.errors import FormatError, InputError, InputTypeError
+from ecgx.formats import edf, ishne, npy, text
 from ecgx.formats.channels import Leads
-from ecgx.formats.files import PathLike, as_path
+from ecgx.formats.files import PathLike, as_path, opened, start_of
 from ecgx.formats.limits import same_rate
 from ecgx.formats.record import Record
 from ecgx.formats.wfdb import locate, reader
@@ -19,13 +20,18 @@ class Format:
     """How to recognise and open one kind of recording."""
 
     name: str
-    is_main: Callable[[Path], bool]  # whether this file stands for a recording
     open: Callable[[Path, float | None, Leads], Record]
-    main_for: Callable[[Path], Path | None] = lambda path: None  # from another of its files, or a bare name
-    parts: Callable[[Path], list[Path]] = lambda path: []  # files that look like recordings but are its own
+    extensions: tuple[str, ...]
+    has_magic: Callable[[bytes], bool] = lambda start: False  # whether a file that starts so is one
 
 
-FORMATS = (Format("WFDB", locate.is_header, reader.open_record, locate.header_for, locate.segments_of),)
+WFDB = Format("WFDB", reader.open_record, (".hea",))
+EDF = Format("EDF, BDF", edf.open_record, (".edf", ".bdf"), edf.has_magic)
+ISHNE = Format("ISHNE", ishne.open_record, (".ecg", ".ishne"), ishne.has_magic)
+NPY = Format(".npy", npy.open_record, (".npy",), npy.has_magic)
+TEXT = Format("text", text.open_record, text.EXTENSIONS)
+FORMATS = (WFDB, EDF, ISHNE, NPY, TEXT)
+PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
 def read(path: PathLike, *, fs: float | None = None, leads: Leads = None) -> Record:
@@ -34,7 +40,8 @@ def read(path: PathLike, *, fs: float | None = None, leads: Leads = None) -> Rec
     Parameters
     ----------
     path : str or Path
-        A WFDB header, a signal file, or a record name without extension.
+        An EDF, BDF, ISHNE, ``.npy`` or text file; or a WFDB header, signal file or record name.
+        The content tells the format, whatever the extension.
     fs : float, optional
         The sampling rate in Hz, for a file that gives none. It may not contradict a header.
     leads : str, int or a sequence of them, optional
@@ -69,7 +76,7 @@ def read(path: PathLike, *, fs: float | None = None, leads: Leads = None) -> Rec
         if not 0 < fs < math.inf:
             raise InputError(f"{path}: fs must be finite and above 0 Hz, not {fs}")
     try:
-        found = _identify(path)
+        found = identify(path)
         if found is None:
             raise FormatError(f"{path}: {_why_not(path)}")
     except OSError as error:
@@ -81,61 +88,33 @@ def read(path: PathLike, *, fs: float | None = None, leads: Leads = None) -> Rec
     return record
 
 
-def find_records(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    """List the recordings among files, folders and record names.
-
-    Parameters
-    ----------
-    paths : str, Path or a sequence of them
-        Folders are searched recursively, in sorted order, without their hidden entries.
-
-    Returns
-    -------
-    list of Path
-        One path for `read` per recording, in the order given. The segments and annotations of a listed
-        record are left out. Any other file given by name stays, so that reading it says what is wrong.
-
-    Raises
-    ------
-    InputError
-        If a path does not exist or a folder cannot be listed.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     for name in ("b.hea", "b.dat", "a.hea"):
-    ...         pathlib.Path(folder, name).touch()
-    ...     [path.name for path in find_records(folder)]
-    ['a.hea', 'b.hea']
-    """
-    found: dict[Path, tuple[Format | None, Path]] = {}
-    for path in map(
-        as_path, paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    ):
-        try:
-            for kind, main in _inputs(path):
-                found.setdefault(_identity(main), (kind, main))
-        except OSError as error:
-            raise InputError(f"{error.filename or path}: cannot be searched: {error.strerror}") from error
-    known = [(key, kind) for key, (kind, _) in found.items() if kind]
-    parts = {part for key, kind in known for part in kind.parts(key) if part != key}
-    names = {key.with_suffix("") for key, _ in known}
-    return [
-        main
-        for key, (kind, main) in found.items()
-        if key not in parts and (kind or key.with_suffix("") not in names)
-    ]
-
-
-def _identify(path: Path) -> tuple[Format, Path] | None:
-    if path.is_file() and (kind := _format_of(path)):
+def identify(path: Path) -> tuple[Format, Path] | None:
+    """Give the format of a file or record name, and the file that stands for the recording."""
+    if not path.is_file():
+        header = locate.header_for(path)
+        return (WFDB, header) if header else None
+    if kind := by_content(path):
         return kind, path
-    return next(((kind, main) for kind in FORMATS if (main := kind.main_for(path))), None)
+    suffix = path.suffix.lower()
+    # Looking for a signal file's header may read all in the folder, so a table is taken first.
+    if suffix not in locate.SIGNAL_EXTENSIONS and (suffix in TEXT.extensions or text.is_table(path)):
+        return TEXT, path
+    if header := locate.header_for(path):
+        return WFDB, header
+    kind = TEXT if text.is_table(path) else by_extension(path)
+    return (kind, path) if kind else None
 
 
-def _format_of(path: Path) -> Format | None:
-    return next((kind for kind in FORMATS if kind.is_main(path)), None)
+def by_content(path: Path) -> Format | None:
+    """Give the format of a file that has a format's mark or is a WFDB header."""
+    start = start_of(path)
+    kind = next((kind for kind in FORMATS if kind.has_magic(start)), None)
+    return kind or (WFDB if locate.is_header(path) else None)
+
+
+def by_extension(path: Path) -> Format | None:
+    """Give the format that a file's name promises, whose reader can say what is wrong with it."""
+    return next((kind for kind in FORMATS if path.suffix.lower() in kind.extensions), None)
 
 
 def _why_not(path: Path) -> str:
@@ -143,36 +122,10 @@ def _why_not(path: Path) -> str:
         return "a folder, not a recording"
     if not path.exists():
         return "no such file or record"
-    return (
-        f"not a recording in a known format ({', '.join(k.name for k in FORMATS)}), or its header is missing"
-    )
-
-
-def _inputs(path: Path) -> Iterator[tuple[Format | None, Path]]:
-    inside = list(_walk(path, set())) if path.is_dir() else []
-    if inside:
-        yield from inside
-    elif found := _identify(path):
-        yield found
-    elif not path.exists():
-        raise InputError(f"{path}: no such file, folder or record")
-    elif not path.is_dir():
-        yield None, path
-
-
-def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Format, Path]]:
-    if folder.resolve() in seen:  # links may form a loop
-        return
-    seen.add(folder.resolve())
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
-            continue
-        if path.is_dir():
-            yield from _walk(path, seen)
-        elif kind := _format_of(path):
-            yield kind, path
-
-
-def _identity(path: Path) -> Path:
-    """Resolve the folder only: a link to a header, renamed or beside other data, is a new record."""
-    return path.parent.resolve() / path.name
+    with opened(path):  # says so if the file cannot be read at all
+        pass
+    if path.suffix.lower() in PACKED:
+        return "a compressed file; unpack it first"
+    if path.suffix.lower() in locate.SIGNAL_EXTENSIONS:
+        return "no WFDB header (.hea) in its folder names this file, and it is in no other known format"
+    return f"not a recording in a known format ({', '.join(kind.name for kind in FORMATS)})"

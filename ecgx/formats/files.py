@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, product
 from pathlib import Path
 from typing import BinaryIO
 
@@ -32,10 +33,21 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         raise FormatError(f"{path}: cannot be read: {error.strerror or error}") from error
 
 
+def start_of(path: Path, size: int = 512) -> bytes:
+    """Give a file's first bytes, or none if it cannot be read."""
+    try:
+        with opened(path) as file:
+            return file.read(size)
+    except FormatError:
+        return b""
+
+
 def in_any_case(path: Path) -> Path:
     """Give the file that has this name, or else one whose extension or whole name changed case in a copy."""
     stem, dot, extension = path.name.rpartition(".")
-    names = (path.name, stem + dot + extension.upper(), path.name.upper(), path.name.lower())
+    spellings = map("".join, product(*((c.lower(), c.upper()) for c in extension[:4])))
+    others = (stem + dot + spelling + extension[4:] for spelling in spellings)
+    names = chain([path.name], others, [path.name.upper(), path.name.lower()])
     return next((path.parent / name for name in names if (path.parent / name).is_file()), path)
 
 

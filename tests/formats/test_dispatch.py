@@ -24,13 +24,13 @@ def test_upper_case_copies(write, tmp_path):
 
 def test_what_is_not_a_record(write, tmp_path):
     write("r", [[1]])
-    (tmp_path / "r.txt").write_text("1\n2\n")
-    for path, cause in [("none", "no such"), (".", "folder"), ("r.txt", "known format")]:
+    (tmp_path / "r.doc").write_text("a letter")
+    for path, cause in [("none", "no such"), (".", "folder"), ("r.doc", "known format")]:
         with pytest.raises(FormatError, match=cause):
             read(tmp_path / path)
     with pytest.raises(InputError, match="none"):
         find_records([tmp_path, tmp_path / "none"])
-    assert find_records([tmp_path / "r.txt"]) == [tmp_path / "r.txt"]
+    assert find_records([tmp_path / "r.doc"]) == [tmp_path / "r.doc"]
 
 
 def test_folders(write, tmp_path):

@@ -74,7 +74,7 @@ def test_start_time(write, text, expected, warnings):
         ("r 1 250 1\nr.dat 516", "FLAC"),
         ("r 1 250 1\nr.dat 16 2,5/mV", "gain"),
         ("r 1 250 1\nr.dat 16 1e999", "gain"),
-        ("r 1 250 1\nr.dat 16 200 12 1O24 0 0 0 II", "1O24"),
+        ("r 1 250 1\nr.dat 16 200 12 1O24 0 0 0 II", "signal field"),
         ("r 1 250 1\n../r.dat 16", "header's folder"),
         ("r 2 250 1\nr.dat 16\nr.dat 212", "several formats"),
         ("r/1 1 250 1\nr 1", "segments of its own"),

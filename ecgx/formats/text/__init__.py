@@ -1,6 +1,6 @@
 """Recordings saved as text: tables of samples, and the exports of PhysioNet, OpenSignals and Apple Watch."""
 
 from ecgx.formats.text.reader import open_record
-from ecgx.formats.text.sniff import claims, is_main
+from ecgx.formats.text.sniff import EXTENSIONS, is_main, is_table
 
-__all__ = ["claims", "is_main", "open_record"]
+__all__ = ["EXTENSIONS", "is_main", "is_table", "open_record"]

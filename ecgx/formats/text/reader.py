@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ecgx.errors import FormatError, InputError
-from ecgx.formats.channels import Channel, Leads, choose
-from ecgx.formats.limits import MAX_DURATION_S, MAX_FS_HZ, same_rate
+from ecgx.formats.channels import Channel, Leads, choose, uncalibrated
+from ecgx.formats.limits import MAX_FS_HZ, check_size, no_rate, same_rate
 from ecgx.formats.record import Record
 from ecgx.formats.text import columns, layout, lines, names, opensignals, timing, titles
 from ecgx.formats.text.cells import SINGLE
@@ -83,10 +83,9 @@ def open_record(path: Path, fs: float | None, leads: Leads) -> Record:
     if shape.separator == SINGLE and (empty := np.count_nonzero(np.isnan(values))):
         warnings.append(f"{empty} lines without a number were read as gaps")
     n_samples = values.shape[1] + int(missing.sum())
-    if n_samples > MAX_DURATION_S * fs:
-        raise FormatError(f"{path}: longer than the limit of {MAX_DURATION_S / 86400:g} days at {fs:g} Hz")
-    if unknown := [column.name for column in chosen if column.scale is None]:
-        warnings.append(f"no unit of voltage for {', '.join(unknown)}: amplitudes are not in mV")
+    check_size(path, fs, n_samples)
+    unknown = uncalibrated(column.name for column in chosen if column.scale is None)
+    warnings += unknown
     stamp = shape.rows[0][axis.position] if axis else ""
     starts = np.append(0, rows + np.cumsum(missing).astype(np.int64))
     return Record(
@@ -126,7 +125,7 @@ def _rate(path: Path, given: float | None, stated: float | None, grid: timing.Ti
             raise error(f"{path}: {source} {fs:.10g} Hz, but the time column gives {grid.fs:.10g} Hz")
     if fs is None:
         why = "its time or index column has no certain unit" if grid else "the file gives none"
-        raise InputError(f"{path}: the sampling rate is unknown, as {why}; give it with --fs (fs= in Python)")
+        raise no_rate(path, why)
     if not 0 < fs <= MAX_FS_HZ:
         raise FormatError(f"{path}: a rate of {fs:g} Hz is outside the limits of 0 to {MAX_FS_HZ:,.0f} Hz")
     return fs

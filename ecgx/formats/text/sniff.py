@@ -4,55 +4,65 @@ import re
 from pathlib import Path
 
 from ecgx.errors import EcgxError
-from ecgx.formats.files import opened
-from ecgx.formats.text import lines, names, opensignals
+from ecgx.formats.files import start_of
+from ecgx.formats.text import lines, names, opensignals, titles
 from ecgx.formats.text.reader import describe
 
-_EXTENSIONS = (".csv", ".tsv", ".txt", ".tab", ".psv", ".asc", ".ascii", ".prn", ".text")
+EXTENSIONS = (".csv", ".tsv", ".txt", ".tab", ".psv", ".asc", ".ascii", ".prn", ".text")
+_TABLES = (".csv", ".tsv")  # unlike .txt, these never hold prose
+_OTHER_EXTENSIONS = (
+    ".json",
+    ".xml",
+    ".html",
+    ".svg",
+    ".md",
+    ".rst",
+    ".log",
+    ".py",
+    ".m",
+    ".r",
+    ".js",
+    ".ann",
+)
 _NOT_RECORDINGS = re.compile(
     r"(?:readme|licen[sc]e|changelog|annotators|(?:sha|md)\d*sums?)\b|records(?:-.*)?$"
 )
 _METADATA = {"record", "age", "sex", "gender", "file", "filename", "diagnosis", "height", "weight", "symbol"}
 _FEWEST_ROWS = 100  # of a table that does not say that it is ECG; under a second of signal
-_NUMBERS = re.compile(r"[-+\d\s.,;:|\"'eE]*")
+_NUMBERS = re.compile(r"[-+\d\s.,;:|\"'eE/\[\]TZ]*")
 
 
-def claims(path: Path) -> bool:
-    """Say whether a file that was given by name is worth trying as text."""
-    if not path.is_file():
-        return False
-    if path.suffix.lower() in _EXTENSIONS:
-        return True
-    try:
-        with opened(path) as file:
-            start = file.read(2**14)
-    except EcgxError:
-        return False
-    text = start.decode(lines.encoding_of(start), "replace")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text):
+def is_table(path: Path) -> bool:
+    """Say whether a file starts as text with rows of numbers, whatever its name."""
+    text = _start(path)
+    if text is None:
         return False
     rows = [row for row in text.splitlines() if row.strip()]
-    return sum(map(_is_numbers, rows)) > len(rows) / 2
+    return opensignals.is_opensignals(rows) or sum(map(_is_numbers, rows)) > len(rows) / 2
 
 
 def is_main(path: Path) -> bool:
     """Say whether a file that was found in a folder is a text recording, sound or not."""
-    if (
-        path.suffix.lower() not in _EXTENSIONS
-        or _NOT_RECORDINGS.match(path.stem.lower())
-        or not path.is_file()
-    ):
+    suffix = path.suffix.lower()
+    if suffix in _OTHER_EXTENSIONS or _NOT_RECORDINGS.match(path.stem.lower()):
+        return False
+    if suffix not in EXTENSIONS and not is_table(path):
         return False
     try:
         head = lines.head(path, rows=3 * _FEWEST_ROWS)
     except EcgxError:
         return True  # unreadable or over a limit, which reading it will say
+    if _start(path) is None:
+        return True  # overwritten with something that is not text
+    filled = [line for line in head if line.strip()]
+    if suffix in _TABLES and (len(filled) < 2 or all(map(_is_numbers, filled))):
+        return True  # perhaps cut short
     if opensignals.is_opensignals(head):
         return True
     try:
         shape, facts, columns = describe(path, head, None)
     except EcgxError:
-        return sum(map(_is_numbers, head)) >= _FEWEST_ROWS
+        return sum(map(_is_numbers, head)) >= _FEWEST_ROWS or (suffix in _TABLES and not _is_list(head))
     signals = [column for column in columns if column.kind == "signal"]
     leads = [
         c for c in signals if names.is_lead(c.name) and names.is_known(c.name) and "id" not in c.name.lower()
@@ -64,6 +74,25 @@ def is_main(path: Path) -> bool:
         return True
     labelled = any(column.kind == "other" for column in columns)
     return bool(signals) and not labelled and len(shape.rows) >= _FEWEST_ROWS
+
+
+def _start(path: Path) -> str | None:
+    """Give a file's start as text; None where it is binary."""
+    start = start_of(path, 2**14)
+    text = start.decode(lines.encoding_of(start), "replace")
+    return None if re.search(r"[\x00-\x08\x0e-\x19]", text) else text
+
+
+def _is_list(head: list[str]) -> bool:
+    """Say whether lines without samples are a table of words, such as labels, and no damaged recording."""
+    rows = [re.split(r"[,;\t|]", line) for line in head if line.strip()]
+    if (
+        len(rows) < 2
+        or titles.is_apple(head)
+        or any(names.is_lead(names.name_and_unit(c)[0]) for c in rows[0])
+    ):
+        return False
+    return sum(len(row) > 1 for row in rows) > len(rows) / 2 and not any(map(_is_numbers, head))
 
 
 def _is_numbers(line: str) -> bool:

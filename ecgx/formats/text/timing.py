@@ -99,7 +99,7 @@ def _grid(
     if steps.all():
         even = steps <= limit
         span = float(steps.sum(where=even))
-        step = span / np.count_nonzero(even)
+        step = span / int(np.count_nonzero(even))
         spread = float(steps.max(where=even, initial=0) - steps.min())
         tick = step
     else:  # stamps repeat, so only the rows at which they change are on time

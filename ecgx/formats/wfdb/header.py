@@ -1,7 +1,7 @@
 """Parse WFDB headers.
 
 ``wfdb.rdheader`` is not used: it drops the µ of µV, reads a damaged field as an absent one, and refuses
-a whole record for a bad date.
+a whole record for a bad date. No message quotes a field: a comment that lost its # may name a patient.
 """
 
 import re
@@ -94,7 +94,7 @@ def _parse(path: Path, lines: list[str]) -> Header:
 
     start_time = _start_time(*rest[2:4]) if len(rest) > 3 else None
     bad_date = len(rest) > 3 and start_time is None
-    warnings = ("the header's start time is not valid and is ignored",) if bad_date else ()
+    warnings = (limits.BAD_START,) if bad_date else ()
     return Header(path, rate, frames or None, start_time, signals, segments, warnings)
 
 
@@ -137,7 +137,7 @@ def _segment(line: str) -> tuple[str, int]:
 
 def _file_name(name: str) -> str:
     if re.search(r"[/\\\0]", name) or not 0 < len(name.encode()) <= 250:  # file systems allow 255 bytes
-        raise ValueError(f"{name[:40]!r} is not the name of a file in the header's folder")
+        raise ValueError("it names a file that cannot be in the header's folder")
     return name
 
 
@@ -153,12 +153,12 @@ def _start_time(time: str, date: str) -> datetime | None:
 def _match(pattern: re.Pattern[str], text: str, what: str) -> re.Match[str]:
     match = pattern.fullmatch(text)
     if match is None:
-        raise ValueError(f"{text[:40]!r} is not a {what}")
+        raise ValueError(f"a {what} is missing or malformed")
     return match
 
 
 def _count(text: str, what: str, limit: int = 2**53) -> int:
     count = int(_match(_WHOLE, text, what)[0])
     if not 0 <= count <= limit:
-        raise ValueError(f"the {what} is {text[:40]}, outside the limits of 0 to {limit}")
+        raise ValueError(f"the {what} is outside the limits of 0 to {limit}")
     return count

@@ -1,15 +1,30 @@
 """Which WFDB header a path stands for, and which files belong to a header."""
 
+import os
+import re
 from pathlib import Path
 
 from ecgx.errors import FormatError
-from ecgx.formats.files import in_any_case
-from ecgx.formats.wfdb.header import ABSENT, read_header
+from ecgx.formats.files import in_any_case, start_of
+from ecgx.formats.wfdb.header import read_header
+
+SIGNAL_EXTENSIONS = (".dat", ".mat")
+# A record line, and a first signal line or segment line.
+_START = re.compile(
+    rb"(?:#.*\n|\r?\n)*(?P<name>[\w-]+)"
+    rb"(?:/\d+ \d+ .*\n[\w~-]+ \d+\s| \d+\b.*\n(?:#.*\n)*[\w-]+\.[A-Za-z]\w* \d)"
+)
 
 
 def is_header(path: Path) -> bool:
-    """Say whether a file is a header by its name, so that a damaged one is reported and not passed over."""
-    return path.suffix.lower() == ".hea"
+    """Say whether a file is a header: by its name, even if damaged, or else by its content.
+
+    A copy beside the record's own header, such as ``100.hea-``, is none.
+    """
+    if path.suffix.lower() == ".hea":
+        return True
+    found = _START.match(start_of(path))
+    return bool(found and not in_any_case(path.with_name(f"{found['name'].decode()[:240]}.hea")).is_file())
 
 
 def header_for(path: Path) -> Path | None:
@@ -20,19 +35,10 @@ def header_for(path: Path) -> Path | None:
     namesake = in_any_case(path.with_suffix(".hea"))
     if namesake.is_file() and _names(namesake, path, if_damaged=True):
         return namesake
-    if namesake.is_file() and path.suffix.lower() not in (".dat", ".mat"):
+    if namesake.is_file() and path.suffix.lower() not in SIGNAL_EXTENSIONS:
         return None  # annotations, most likely: not worth reading every header in the folder
-    headers = sorted(filter(is_header, path.parent.iterdir()))
+    headers = sorted(path.parent / name for name in os.listdir(path.parent) if name.lower().endswith(".hea"))
     return next((header for header in headers if _names(header, path, if_damaged=False)), None)
-
-
-def segments_of(header: Path) -> list[Path]:
-    """Give the headers of a record's segments, which are not records of their own."""
-    try:
-        master = read_header(header)
-    except FormatError:
-        return []  # reading the record reports it
-    return [master.beside(f"{name}.hea") for name, _ in master.segments if name != ABSENT]
 
 
 def _names(header: Path, file: Path, *, if_damaged: bool) -> bool:

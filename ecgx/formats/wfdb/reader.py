@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ecgx.errors import FormatError
 from ecgx.formats import limits
-from ecgx.formats.channels import Channel, Leads, choose, millivolts_per
+from ecgx.formats.channels import Channel, Leads, choose, millivolts_per, uncalibrated
 from ecgx.formats.record import Record
 from ecgx.formats.wfdb.header import ABSENT, DEFAULT_GAIN, Header, Signal, read_header
 from ecgx.formats.wfdb.samples import Lead, Run, WfdbSamples
@@ -48,14 +48,14 @@ def open_record(path: Path, fs: float | None, leads: Leads) -> Record:
         warnings.append(f"the header gives no sampling rate, which in WFDB means {DEFAULT_FS_HZ:g} Hz")
     fs = fs if header.frame_rate is None and fs is not None else rate * per_frame
     frames = sum(length for _, length in header.segments)
-    _check_size(path, fs, max(frames, header.frames or 0) * per_frame)
+    limits.check_size(path, fs, max(frames, header.frames or 0) * per_frame)
 
     runs = [_runs(segment, chosen, per_frame, warnings) for segment in segments]
     if not any(run.stop > run.start for segment in runs for run in segment):
         raise FormatError(f"{path}: the signal files hold no samples of these leads")
     if not header.segments:
         frames = max(run.stop + run.skew for run in runs[0])
-        _check_size(path, fs, frames * per_frame)
+        limits.check_size(path, fs, frames * per_frame)
     elif header.frames not in (None, frames):
         warnings.append(
             f"the header announces {(header.frames or 0) * per_frame} samples "
@@ -64,9 +64,8 @@ def open_record(path: Path, fs: float | None, leads: Leads) -> Record:
 
     files += [run.file.path for segment in runs for run in segment]
     used = [run.file.signals[lead.index] for segment in runs for run in segment for lead in run.leads]
-    unknown = dict.fromkeys(s.name for s in used if not s.gain or millivolts_per(s.unit) is None)
-    if unknown:
-        warnings.append(f"no calibration in volts, so amplitudes are not true mV: {', '.join(unknown)}")
+    unknown = uncalibrated(s.name for s in used if not s.gain or millivolts_per(s.unit) is None)
+    warnings += unknown
     starts = (0, *(segment.start for segment in segments))  # a record may begin with a gap
     return Record(
         name=path.stem,
@@ -80,14 +79,6 @@ def open_record(path: Path, fs: float | None, leads: Leads) -> Record:
         warnings=tuple(dict.fromkeys(warnings)),
         _samples=WfdbSamples(len(chosen), per_frame, starts, ((), *runs)),
     )
-
-
-def _check_size(path: Path, fs: float, samples: int) -> None:
-    if fs > limits.MAX_FS_HZ:
-        raise FormatError(f"{path}: {fs:g} Hz is over the limit of {limits.MAX_FS_HZ:g} Hz")
-    if samples > limits.MAX_DURATION_S * fs:
-        days = limits.MAX_DURATION_S / 86400
-        raise FormatError(f"{path}: {samples} samples at {fs:g} Hz is over the limit of {days:g} days")
 
 
 def _segments(master: Header, warnings: list[str]) -> tuple[list[Signal], list[_Segment], list[Path]]:
@@ -166,9 +157,6 @@ def _runs(segment: _Segment, chosen: list[int], per_frame: int, warnings: list[s
     for (name, skew), leads in groups.items():
         frames = min(announced, header.frames or announced, files[name].frames)
         if frames < announced:
-            warnings.append(
-                f"{name} has {frames * per_frame} samples per lead "
-                f"where the header announces {announced * per_frame}"
-            )
+            warnings.append(limits.other_length(frames * per_frame, announced * per_frame, name))
         runs.append(Run(files[name], tuple(leads), segment.start, segment.start + frames - skew, skew))
     return tuple(runs)
