@@ -51,7 +51,7 @@ class Channel:
 
 def millivolts_per(unit: str) -> float | None:
     """Give the mV in one `unit`, or None where it is no unit of voltage."""
-    unit = unit.strip().lower()
+    unit = "".join(unit.lower().split())
     for word, letter in _PREFIXES.items():
         unit = unit.replace(word, letter)
     return _MV_PER_UNIT.get(unit)

@@ -50,6 +50,11 @@ def test_damaged_files_are_listed_and_say_why(tmp_path, content):
             read(path, fs=200)
 
 
+def test_a_damaged_signal_count_makes_no_hypnogram(edf, tmp_path):
+    fill(tmp_path, {"r.edf": edf([("II", "uV", X)], onsets=[0], count=1)})
+    assert find_records(tmp_path) == [tmp_path / "r.edf"]
+
+
 def test_what_lies_beside_recordings(write, edf, tmp_path):
     header = write("r", X)
     beats = encode_annotations([5, 90], ["N", "V"], 250)

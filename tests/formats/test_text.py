@@ -60,6 +60,8 @@ SPELLINGS = {
     "comment among rows": lambda t: t.replace("\n0.400", "\n\n# moved\n0.400"),
     "unit row": lambda t: edited(t, 1, "time,I,II\ns,mV,mV"),
     "suffixes": lambda t: edited(t, 1, "t/s,I_mV,II [mV]"),
+    "wide brackets": lambda t: edited(t, 1, "time (s),I （mV）,II (M V)"),
+    "dashes for units": lambda t: t.replace("\n", "\ns,-,-\n", 1),
     "no last newline": str.rstrip,
 }
 

@@ -69,7 +69,8 @@ def holds_only_annotations(path: Path) -> bool:
     start = start_of(path, 2 * _PART)
     count = _whole(start[_SIGNALS]) or 0
     labels = start[_PART:].decode("latin-1")
-    return count > 0 and all(_ANNOTATIONS.match(labels, i * _LABEL_BYTES) for i in range(count))
+    sound = count > 0 and _whole(start[_HEADER_BYTES]) == _PART * (count + 1)
+    return sound and all(_ANNOTATIONS.match(labels, i * _LABEL_BYTES) for i in range(count))
 
 
 def read_header(path: Path) -> Header:

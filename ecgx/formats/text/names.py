@@ -1,6 +1,7 @@
 """What the cells of a header say: a name, a unit, a time or an index."""
 
 import re
+import unicodedata
 
 from ecgx.formats.channels import Channel, _is_ecg, millivolts_per
 
@@ -46,8 +47,8 @@ def is_unit(text: str) -> bool:
 
 
 def bare(unit: str) -> str:
-    """Remove the brackets around a unit."""
-    return unit.strip("()[] ")
+    """Remove the brackets around a unit, and the dash that stands for none."""
+    return unit.strip("()[] -")
 
 
 def is_unit_row(row: list[str]) -> bool:
@@ -61,7 +62,7 @@ def is_unit_row(row: list[str]) -> bool:
 
 def name_and_unit(cell: str) -> tuple[str, str]:
     """Divide "II (uV)", "ecg_mV" or "t/s"."""
-    cell = cell[:200]  # names are short
+    cell = unicodedata.normalize("NFKC", cell[:200])  # names are short
     if millivolts_per(bare(cell)) is not None or bare(cell).lower() in SECONDS_PER:
         return "", bare(cell)
     for pattern in (r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]", r"(.*?)(?: in |[\s_/,.-]+)([^\s_/,.-]+)"):

@@ -67,6 +67,8 @@ def open_record(path: Path, fs: float | None, leads: Leads) -> Record:
         _rate(path, fs, facts.fs, None)  # fail before the long read
     table = Table(path, shape, chosen, axis)
     values, times = table.read()
+    if values.shape[1] < 2:
+        raise FormatError(f"{path}: only one row of samples; a table has one row per sample")
     grid = timing.fit(path, axis, times, table.line_of) if axis and times is not None else None
     fs = _rate(path, fs, facts.fs, grid)
     warnings += table.warnings
