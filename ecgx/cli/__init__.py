@@ -1,5 +1,6 @@
 """The ``ecgx`` command. Each subcommand has a module, and imports what is heavy only when it runs."""
 
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -40,6 +41,7 @@ def _options(
 def main(args: Sequence[str] | None = None) -> None:
     """Run the command line and exit: 0 if all went well, 1 if some records failed, 2 if the call did."""
     gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # Collecting Numba's objects on the way out would take half a second.
     try:
         app(args, prog_name="ecgx")
     except EcgxError as error:

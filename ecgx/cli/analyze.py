@@ -1,7 +1,5 @@
 """``ecgx analyze``."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -65,7 +63,6 @@ def analyze(
     from ecgx.archive.run import run_archive
     from ecgx.archive.settings import Settings
 
-    atexit.register(gc.freeze)  # Collecting Numba's objects on the way out would take half a second.
     limits = Limits(bradycardia_bpm, tachycardia_bpm, min_episode_s, pause_s)
     settings = Settings.checked(
         backend=backend,

@@ -22,6 +22,7 @@ LEAST_VARIANCE = 0.3  # In window samples squared.
 LEAST_WAVE = 3.0  # Window samples. A P or T wave that its neighbours squeeze to less is not there.
 MOST_DRIFT = 2.0  # Window samples by which a beat's P or T wave may lie off its template's.
 DRIFT_VARIANCE = 0.04  # What is expected of that drift, allowing for noise that is smooth.
+_FAR = np.iinfo(np.int16).max
 _LANE = np.arange(8, dtype=np.float32)
 _COLUMNS = np.array([POINTS.index(name) for name in LOCATED])
 _QRS_ON, _QRS_OFF = LOCATED.index("qrs_on"), LOCATED.index("qrs_off")
@@ -129,8 +130,8 @@ def _place(
         for k in range(len(LOCATED)):
             own[k] = np.floor(own[k] * ratio + 0.5)
         # Neighbours share the interval between them, and each keeps room for its QRS complex.
-        behind = (samples[b] - samples[b - 1]) // 2 if b else np.iinfo(np.int16).max
-        ahead = (samples[b + 1] - samples[b] - 1) // 2 if b + 1 < count else np.iinfo(np.int16).max
+        behind = (samples[b] - samples[b - 1]) // 2 if b else _FAR
+        ahead = (samples[b + 1] - samples[b] - 1) // 2 if b + 1 < count else _FAR
         own[_QRS_ON], own[_QRS_OFF] = max(min(own[_QRS_ON], -1), -behind), min(max(own[_QRS_OFF], 1), ahead)
         if own[_QRS_ON] == own[_QRS_OFF]:
             continue

@@ -11,6 +11,7 @@ import ecgx
 from ecgx.backends import get_backend
 from ecgx.cli import main
 from ecgx.errors import BackendError
+from ecgx.waves.columns import POINTS
 
 FS, SECONDS, RECORDS = 250, 120, 4
 
@@ -44,6 +45,11 @@ def assert_default_results(folder, *options):
         for kind in ("beats", "episodes"):
             got, expected = (pd.read_parquet(folder / side / kind / name) for side in ("gpu", "cpu"))
             assert len(expected) or kind == "episodes"
+            if kind == "beats":  # Rounding may move a point that lies midway between two samples.
+                moved = (got[list(POINTS)] - expected[list(POINTS)]).abs().max(axis=1).fillna(0).to_numpy()
+                assert moved.max() <= 1 and moved.mean() < 1e-3
+                assert got.isna().equals(expected.isna())
+                got, expected = got[moved == 0], expected[moved == 0]
             pd.testing.assert_frame_equal(got, expected, atol=1e-5)  # Amplitudes differ by float32 rounding.
 
 
