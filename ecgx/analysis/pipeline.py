@@ -104,10 +104,13 @@ def examine(
     if record and not record.calibrated:
         surveyed.waves.amplitudes[:] = np.nan
     findings = interpret(found.beats, surveyed, fs, source.n_samples, limits)
+    warnings = list(record.warnings) if record else []
+    if not findings.summary["usable_s"]:
+        warnings.append("no lead has a usable ECG at any time")
     findings.summary.update(
         record=name,
         source=str(record.path) if record else None,
-        message="; ".join(record.warnings) if record and record.warnings else None,
+        message="; ".join(warnings) or None,
         leads="|".join(source.leads),
         start_time=record.start_time.isoformat() if record and record.start_time else None,
     )

@@ -17,7 +17,8 @@ from ecgx.archive.protection import InputFiles
 from ecgx.archive.settings import Settings
 from ecgx.cleaning import clean_range
 from ecgx.errors import EcgxError, InputError
-from ecgx.formats import Record, find_records, read, write_record
+from ecgx.formats import Record, find_records, write_record
+from ecgx.formats.dispatch import read_among_others
 from ecgx.formats.files import as_path
 from ecgx.formats.wfdb.members import header_lines
 from ecgx.formats.wfdb.writer import NOT_IN_NAME, record_files
@@ -105,7 +106,7 @@ def _clean_one(
     source: Path, target: Path, inputs: InputFiles, settings: Settings, overwrite: bool
 ) -> Cleaned:
     try:
-        record = read(source, fs=settings.fs, leads=settings.leads)
+        record = read_among_others(source, fs=settings.fs, leads=settings.leads)
         for file in record_files(target):
             inputs.refuse(file)
         header = write_record(

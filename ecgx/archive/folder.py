@@ -24,7 +24,7 @@ from ecgx.archive.pages import draw_failure, draw_index, is_ours
 from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row, format_summary, read_summary
 from ecgx.errors import EcgxError, FormatError, InputError
-from ecgx.formats import read
+from ecgx.formats.dispatch import read_among_others
 
 _WHAT_TO_DO = "choose another folder, or replace its results with --overwrite (overwrite=True)"
 
@@ -246,7 +246,7 @@ class Folder:
 
     def _content(self, source: Path) -> str:
         try:
-            record = read(source, fs=self._settings.fs, leads=self._settings.leads)
+            record = read_among_others(source, fs=self._settings.fs, leads=self._settings.leads)
             return take_fingerprint(source, record.files).content
         except Exception:
             return ""  # Its job will report the cause.

@@ -21,7 +21,8 @@ from ecgx.archive.settings import Settings
 from ecgx.archive.summary import Row
 from ecgx.beats.detect import Detection, detect_together
 from ecgx.errors import EcgxError
-from ecgx.formats import Record, read
+from ecgx.formats import Record
+from ecgx.formats.dispatch import read_among_others
 
 _SHORT_SAMPLES = 1 << 16  # Over all leads. No longer record is sure to be one tile, in a batch or alone.
 _MOST_CHARACTERS = 8192  # In a cell: a hostile header must not outgrow what CSV readers accept.
@@ -64,7 +65,7 @@ def do_jobs(jobs: Sequence[Job]) -> list[Outcome]:
     for job in jobs:
         source = Path(job.entry.source)
         try:
-            record = read(source, fs=settings.fs, leads=settings.leads)
+            record = read_among_others(source, fs=settings.fs, leads=settings.leads)
             # Before any sample is read, so that a change from now on shows.
             opened.append((job, record, take_fingerprint(source, record.files)))
         except Exception as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from ecgx.errors import FormatError, InputError, InputTypeError
 from ecgx.formats import edf, ishne, npy, text
 from ecgx.formats.channels import Leads
 from ecgx.formats.files import PathLike, as_path, opened, start_of
-from ecgx.formats.limits import same_rate
+from ecgx.formats.limits import OtherRateError, same_rate
 from ecgx.formats.record import Record
 from ecgx.formats.wfdb import locate, reader
 
@@ -84,8 +84,18 @@ def read(path: PathLike, *, fs: float | None = None, leads: Leads = None) -> Rec
     kind, main = found
     record = kind.open(main, fs, leads)
     if fs is not None and not same_rate(fs, record.fs):
-        raise InputError(f"{main}: fs is {fs:.10g} Hz, but the header says {record.fs:.10g} Hz")
+        raise OtherRateError(f"{main}: fs is {fs:.10g} Hz, but the header says {record.fs:.10g} Hz")
     return record
+
+
+def read_among_others(path: PathLike, *, fs: float | None, leads: Leads) -> Record:
+    """`read` for one of many files, for which `fs` is meant only if it has no rate of its own."""
+    try:
+        return read(path, fs=fs, leads=leads)
+    except OtherRateError:
+        record = read(path, leads=leads)
+    warning = f"read at its own rate of {record.fs:.10g} Hz, not at the {fs:.10g} Hz that was given"
+    return replace(record, warnings=(*record.warnings, warning))
 
 
 def identify(path: Path) -> tuple[Format, Path] | None:

@@ -30,6 +30,10 @@ def check_size(path: Path, fs: float, samples: int) -> None:
         raise FormatError(f"{path}: {samples} samples at {fs:g} Hz is over the limit of {days:g} days")
 
 
+class OtherRateError(InputError):
+    """The rate that was given contradicts the file's own."""
+
+
 def no_rate(path: Path, why: str) -> InputError:
     """Make the error that asks for the rate."""
     return InputError(f"{path}: the sampling rate is unknown, as {why}; give it with --fs (fs= in Python)")

@@ -96,3 +96,8 @@ def test_wrong_calls_say_why(header):
     header.write_text(header.read_text().replace(" 250 ", " 25 "))
     with pytest.raises(ecgx.EcgxError, match=r"007\.hea: .*25 Hz.*60 to"):
         ecgx.analyze(header)
+
+
+def test_a_recording_with_nothing_usable_says_so():
+    assert "no lead has a usable ECG" in ecgx.analyze(np.zeros(5000), 250).summary["message"]
+    assert ecgx.analyze(ecgx.simulate(20, 250).signal, 250).summary["message"] is None

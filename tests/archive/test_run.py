@@ -1,6 +1,7 @@
 import csv
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import wfdb
@@ -123,3 +124,14 @@ def test_a_wrong_call_removes_nothing_even_with_overwrite(archive, out, snapshot
     with pytest.raises(ecgx.EcgxError, match=message):
         ecgx.analyze_archive(**{"paths": archive, "out": out, "overwrite": True} | options)
     assert snapshot(out) == before
+
+
+def test_fs_is_for_the_files_that_have_none(tmp_path):
+    x = ecgx.simulate(20, 250, leads=1).signal[0]
+    np.save(tmp_path / "bare.npy", x)
+    (tmp_path / "own.csv").write_text("Sample Rate,500 Hz\nUnit,mV\n" + "\n".join(map(str, x)))
+    (tmp_path / "w.hea").write_text("w 1 125\nw.dat 16 200 16 0 0 0 0 II")
+    (x * 200).astype("<i2").tofile(tmp_path / "w.dat")
+    summary = ecgx.analyze_archive(tmp_path, tmp_path / "out", fs=250)
+    assert summary["fs"].tolist() == [250, 500, 125]
+    assert summary["message"].fillna("").str.contains("not at the 250 Hz").tolist() == [False, True, True]

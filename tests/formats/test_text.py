@@ -252,6 +252,14 @@ def test_opensignals(data, load):
     other = load(path.read_text().replace('"bitalino"', '"other"'))
     assert not other.calibrated
     same(other, [raw])
+    with pytest.raises(FormatError, match="line 4 "):
+        load(path.read_text().replace("EndOfHeader\n", "EndOfHeader\nx"))
+
+
+def test_line_breaks_in_headings(load):
+    record = load(table('"time\n(s)","II\n(mV)","RESP\n(mV)"'))
+    assert (record.fs, record.leads, record.calibrated) == (250, ("II",), True)
+    same(record, X[:1])
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Large results in memory that earlier ones gave back.
 
-The system zeroes every fresh page, which takes as long as a whole transform. A block that waits here is marked
-as free, so the system takes it back if it runs short.
+The system zeroes every fresh page, which takes as long as a whole transform. A block that waits here is
+marked as free, so the system takes it back if it runs short.
 """
 
 import math

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
@@ -14,6 +15,7 @@ MAX_LINE_CHARS = 2**17  # 32 characters for each of the most channels
 MAX_TITLE_ROWS = 1000  # exports have a few dozen
 PROBE_ROWS = 2000  # several beats at any usual rate
 _PROBE_CHARS = 2**20  # wide tables show their layout in fewer rows
+_OPEN_CELL = re.compile(r'(?:^|[,;|\t])"[^"\d][^"]*$')
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,7 +67,15 @@ def head(path: Path, rows: int = MAX_TITLE_ROWS + PROBE_ROWS) -> list[str]:
             chars += len(block)
             if len(lines) >= rows or chars >= _PROBE_CHARS:
                 break
-    return lines[:rows]
+    return _with_cells_joined(lines[:rows])
+
+
+def _with_cells_joined(lines: list[str]) -> list[str]:
+    """Put a heading with a line break in a quoted cell on its last line, so that lines keep their numbers."""
+    for i in range(len(lines) - 1):
+        if lines[i].count('"') % 2 and _OPEN_CELL.search(lines[i]) and '"' in lines[i + 1]:
+            lines[i], lines[i + 1] = "", f"{lines[i]} {lines[i + 1]}"[:MAX_LINE_CHARS]
+    return lines
 
 
 def _check_lengths(path: Path, block: str, line: int) -> None:

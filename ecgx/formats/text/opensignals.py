@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgx.errors import FormatError
+from ecgx.formats.text.cells import is_comment
 from ecgx.formats.text.columns import Column
 from ecgx.formats.text.titles import Facts, moment
 
@@ -29,6 +30,9 @@ def describe(path: Path, lines: list[str], width: int) -> tuple[Facts, list[Colu
         start = moment(f"{devices[0].get('date')} {devices[0].get('time')}")
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise FormatError(f"{path}: the OpenSignals header is damaged, or gives no single rate") from None
+    for number, line in enumerate(lines, 1):
+        if re.search(r"\d\s+\d", line) and not is_comment(line.lstrip('"')):
+            raise FormatError(f"{path}: line {number} is neither a comment nor a row of numbers")
     if len(columns) != width:
         raise FormatError(
             f"{path}: the OpenSignals header lists {len(columns)} columns, but rows have {width}"

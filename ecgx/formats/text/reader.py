@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgx.errors import FormatError, InputError
+from ecgx.errors import FormatError
 from ecgx.formats.channels import Channel, Leads, choose, uncalibrated
-from ecgx.formats.limits import MAX_FS_HZ, check_size, no_rate, same_rate
+from ecgx.formats.limits import MAX_FS_HZ, OtherRateError, check_size, no_rate, same_rate
 from ecgx.formats.record import Record
 from ecgx.formats.text import columns, layout, lines, names, opensignals, timing, titles
 from ecgx.formats.text.cells import SINGLE
@@ -117,13 +117,13 @@ def _axis(found: list[Column]) -> Column | None:
 def _rate(path: Path, given: float | None, stated: float | None, grid: timing.Timing | None) -> float:
     """Settle the rate among the caller, the title rows and the time column, which must agree."""
     if given is not None and stated is not None and not same_rate(given, stated):
-        raise InputError(f"{path}: fs is {given:.10g} Hz, but the header says {stated:.10g} Hz")
+        raise OtherRateError(f"{path}: fs is {given:.10g} Hz, but the header says {stated:.10g} Hz")
     fs = given if stated is None else stated
     if grid and grid.fs:
         if fs is None:
             fs = grid.fs
         elif abs(fs - grid.fs) > max(grid.error, _CLOCK_TOLERANCE) * grid.fs:
-            error, source = (InputError, "fs is") if stated is None else (FormatError, "the header says")
+            error, source = (OtherRateError, "fs is") if stated is None else (FormatError, "the header says")
             raise error(f"{path}: {source} {fs:.10g} Hz, but the time column gives {grid.fs:.10g} Hz")
     if fs is None:
         why = "its time or index column has no certain unit" if grid else "the file gives none"
