@@ -109,6 +109,13 @@ class Backend:
         """How to run a composite: a fused kernel of the same name, or else its `generic` form."""
         return functools.partial(generic, self)
 
+    def one_level(self, filters: Array, spec: Any, inverse: bool) -> Callable[..., Any] | None:
+        """A quicker call, if any, for a cascade of one level on dense 1-D arrays of the filters' type.
+
+        It takes a signal and gives its two bands, or the reverse.
+        """
+        return None
+
     @contextmanager
     def quiet(self) -> Iterator[None]:
         """Inside, arithmetic on NaN and infinity raises no warning."""

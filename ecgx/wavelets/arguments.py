@@ -94,6 +94,14 @@ def _is_row(backend: Backend, data: Any, axis: Any) -> bool:
     return backend.owns(data) and data.ndim == 1 and axis == -1 and data.dtype in _REAL and len(data) > 0
 
 
+def is_dense_row(data: Any) -> bool:
+    """Whether `data` is a 1-D NumPy array of real floats that a kernel can read as it is."""
+    if type(data) is not np.ndarray or data.ndim != 1 or data.dtype not in _REAL or not len(data):
+        return False
+    flags = data.flags
+    return flags.c_contiguous and flags.aligned
+
+
 def to_rows(backend: Backend, data: Any, axis: int) -> tuple[Array, Layout]:
     """`data` as real floats shaped (rows, time)."""
     if _is_row(backend, data, axis):

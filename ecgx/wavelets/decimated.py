@@ -1,7 +1,7 @@
 """The decimated wavelet transform and its inverse."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,14 @@ import numpy as np
 from ecgx.backends import Array, Backend, composite, get_backend
 from ecgx.backends.specs import CascadeSpec
 from ecgx.errors import InputError
-from ecgx.wavelets.arguments import bands_to_rows, check_bands, check_mode, to_rows, whole_number
+from ecgx.wavelets.arguments import (
+    bands_to_rows,
+    check_bands,
+    check_mode,
+    is_dense_row,
+    to_rows,
+    whole_number,
+)
 from ecgx.wavelets.wavelet import analysis_filters, as_wavelet, synthesis_filters
 
 
@@ -71,6 +78,17 @@ def synthesis_cascade(backend: Backend, bands: Sequence[Array], filters: Array, 
     return x
 
 
+@lru_cache(maxsize=256)
+def _prepared(name: str, mode: str, dtype: Any, size: int, inverse: bool) -> Callable[..., Any] | None:
+    """`dwt` or `idwt` of one NumPy row. Their usual steps take longer than 10,000 samples do."""
+    engine, wavelet, mode = get_backend(), as_wavelet(name), check_mode(mode)
+    if inverse:
+        spec = _inverse_spec((size, size), wavelet.rec_len, mode, None)
+        return engine.one_level(synthesis_filters(engine, wavelet, dtype), spec, inverse)
+    spec = cascade_spec(size, wavelet.dec_len, mode, 1)
+    return engine.one_level(analysis_filters(engine, wavelet, dtype), spec, inverse)
+
+
 def dwt(
     data: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1, *, backend: str | None = None
 ) -> tuple[Array, Array]:
@@ -82,6 +100,9 @@ def dwt(
     >>> ecgx.dwt([1, 1, 4, 2], "haar")[1].round(3).tolist()[1]
     1.414
     """
+    usual = backend is None and type(wavelet) is type(mode) is str and axis == -1 and is_dense_row(data)
+    if usual and (split := _prepared(wavelet, mode, data.dtype, len(data), False)):
+        return split(data)
     wavelet = as_wavelet(wavelet)
     engine = get_backend(backend, data, wavelet.dec_lo)
     x, layout = to_rows(engine, data, axis)
@@ -152,6 +173,10 @@ def idwt(
     >>> ecgx.idwt(*ecgx.dwt([1, 2, 3], "db2"), "db2", length=3).round(9)
     array([1., 2., 3.])
     """
+    usual = backend is length is None and type(wavelet) is type(mode) is str and axis == -1
+    usual = usual and is_dense_row(cA) and is_dense_row(cD) and cA.dtype is cD.dtype and len(cA) == len(cD)
+    if usual and (join := _prepared(wavelet, mode, cA.dtype, len(cA), True)):
+        return join(cA, cD)
     if cA is not None and cD is not None and np.shape(cA) != np.shape(cD):
         raise InputError(f"cA and cD must have one shape, not {np.shape(cA)} and {np.shape(cD)}")
     return waverec([cA, cD], wavelet, mode, axis, length=length, backend=backend)

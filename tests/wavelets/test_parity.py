@@ -41,6 +41,19 @@ def test_every_short_length(backend, mode):
             same("waverec", backend, bands, wavelet, mode)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8", ">f8"])
+@pytest.mark.parametrize("mode", MODES)
+def test_one_level_of_one_row(mode, dtype):
+    """With no back end named, it takes a path of its own."""
+    for n in (*range(2, 30), 10_000, 40_001, 1 << 17, (1 << 17) + 1):
+        for wavelet in ("haar", "bior2.2", "db20"):
+            x = noise(2 * n).astype(dtype)
+            for row in (x[:n], x[::2]):
+                low, high = same("dwt", None, row, wavelet, mode)
+                same("idwt", None, low, high, wavelet, mode)
+            same("idwt", None, low.astype("f4"), high.astype("f8"), wavelet, mode)
+
+
 @pytest.mark.parametrize("mode", MODES)
 def test_rows_of_many_tiles(backend, mode):
     if backend == "jax" and mode not in ("symmetric", "periodization"):

@@ -30,6 +30,9 @@ class NumbaBackend(Backend):
     def implementation(self, generic: Callable[..., Any]) -> Callable[..., Any]:
         return _FUSED.get(generic.__name__) or super().implementation(generic)
 
+    def one_level(self, filters: Array, spec: Any, inverse: bool) -> Callable[..., Any] | None:
+        return cascade.one_level(filters, spec, inverse)
+
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
         return pool.empty(shape, dtype)
 

@@ -1,6 +1,6 @@
 """The decimated transform and its inverse, fused: a tile goes through several levels while it is in cache."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ Ints = NDArray[np.int64]
 
 _TILE = 4096
 _WHOLE_ROW = 1 << 14  # A row up to this long is one tile, and goes through all its levels at once.
+_SHORT_ROW = 1 << 17  # Up to here, planning a call shows in its time, and a second thread does not.
 _FUSED_LEVELS = 4  # A tile's halo doubles with each level, and what is left to gain halves.
 _TILE_HALOS = 16
 _RUN = simd.in_bytes(128)  # Four registers for each of two sums.
@@ -91,6 +92,27 @@ def synthesis_cascade(bands: Sequence[Floats | None], filters: Floats, spec: Cas
         _launch(_synthesise, filters, stage, table, rows)
     assert x is not None
     return x
+
+
+def one_level(filters: Floats, spec: CascadeSpec, inverse: bool) -> Callable[..., Any] | None:
+    (samples, size), dtype = spec.sizes, filters.dtype
+    if samples > _SHORT_ROW:
+        return None
+    ((_, _, tiles, plan),) = _stages(spec, inverse)
+
+    def split(x: Floats) -> tuple[Floats, Floats]:
+        low, high = np.empty(size, dtype), np.empty(size, dtype)
+        table = np.array((address_of(x), 0, address_of(high), address_of(low)), np.int64)
+        _analyse(filters, plan, table, 0, tiles)
+        return low, high
+
+    def join(low: Floats, high: Floats) -> Floats:
+        x = np.empty(samples, dtype)
+        table = np.array((address_of(x), 0, address_of(high), 0, address_of(low), 0), np.int64)
+        _synthesise(filters, plan, table, 0, tiles)
+        return x
+
+    return join if inverse else split
 
 
 @inline
