@@ -70,7 +70,7 @@ def detect_beats(
     backend : str, optional
         Overrides the back end that the type of `x` picks.
     **options
-        Those of a published detector, which `ecgx.beats.options_of` lists: mostly `wavelet`, `level` (at the
+        Those of a published detector, which ``docs/methods.md`` lists: mostly `wavelet`, `level` (at the
         rate `fs`; by default, the band nearest to the source's) and `threshold`. The default takes none.
 
     Returns

@@ -10,7 +10,7 @@ from ecgx.cleaning.bridging import fill, find_spans
 from ecgx.tiling import Tile, map_tiles
 
 BRIDGE_S = 0.5  # No filter at the full rate reaches further into a gap.
-_TEMPORARIES = 4  # The cleaners hold many arrays at once, so their tiles are so much smaller.
+_TEMPORARIES = 2  # The cleaners hold many arrays at once, so their tiles are so much smaller.
 
 
 class Stage(Protocol):
