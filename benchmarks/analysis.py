@@ -13,6 +13,7 @@ from . import files
 from .common import (
     FS,
     HOUR,
+    PIECES,
     THREADS,
     OnDay,
     Timed,
@@ -56,12 +57,12 @@ class Analyze(OnDay, Timed):
 class AgainstSleepECG(OnDay):
     """The whole analysis of a day, against only finding its beats."""
 
-    params = [THREADS]
-    param_names = ["threads"]
+    params = [THREADS, PIECES]
+    param_names = ["threads", "SleepECG gets"]
 
-    def setup(self, path: str, threads: str) -> None:
+    def setup(self, path: str, threads: str, given: str) -> None:
         x = np.load(path)
-        self.ours, self.theirs = on_threads(threads, lambda: _analyze(x)), sleepecg_beats(x)
+        self.ours, self.theirs = on_threads(threads, lambda: _analyze(x)), sleepecg_beats(x, given)
 
     @unit("times as fast as sleepecg.detect_heartbeats")
     def track_speedup(self, *_: str) -> float:

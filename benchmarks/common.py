@@ -21,6 +21,8 @@ from ecgx.parallel import core_count, thread_limit
 
 FS = 360.0  # MIT-BIH's rate in Hz
 THREADS = ["all", "one"]
+# SleepECG can take several times as long on whole leads as on their pieces, so those are the harder test.
+PIECES = ["whole leads", "half hours"]
 HOUR = int(3600 * FS)  # in samples
 
 _RECORDS, _RECORD_SAMPLES = 48, 650_000  # MIT-BIH, which end to end lasts a day
@@ -82,10 +84,11 @@ def peer(name: str) -> ModuleType:
         raise NotImplementedError(f"{name} is not installed") from error
 
 
-def sleepecg_beats(x: np.ndarray) -> Callable[[], object]:
-    """SleepECG on each lead. It has one thread and does not fuse."""
+def sleepecg_beats(x: np.ndarray, given: str) -> Callable[[], object]:
+    """SleepECG on each lead of `day`, given as one of `PIECES`. It has one thread and does not fuse."""
     detect = peer("sleepecg").detect_heartbeats
-    return lambda: [detect(lead, FS) for lead in x]
+    rows = {"whole leads": x, "half hours": x.reshape(-1, _RECORD_SAMPLES)}[given]
+    return lambda: [detect(row, FS) for row in rows]
 
 
 def backend_or_skip(name: str, dtype: str = "float32") -> Backend:

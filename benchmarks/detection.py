@@ -10,6 +10,7 @@ from ecgx.backends import BACKENDS
 from .common import (
     FS,
     HOUR,
+    PIECES,
     THREADS,
     OnDay,
     Timed,
@@ -53,21 +54,24 @@ class ByBackend(OnDay, Timed):
 class SleepECG(OnDay, Timed):
     """The peer."""
 
-    def setup(self, path: str) -> None:
+    params = [PIECES]
+    param_names = ["given"]
+
+    def setup(self, path: str, given: str) -> None:
         x = np.load(path)
-        self.warm(sleepecg_beats(x), x.size)
+        self.warm(sleepecg_beats(x, given), x.size)
 
 
 class AgainstSleepECG(OnDay):
     """SleepECG's time over that of ecgx, in one process. Higher is better."""
 
-    params = [_LEADS, THREADS]
-    param_names = ["leads", "threads"]
+    params = [_LEADS, THREADS, PIECES]
+    param_names = ["leads", "threads", "SleepECG gets"]
     unit = "times as fast"
 
-    def setup(self, path: str, leads: str, threads: str) -> None:
+    def setup(self, path: str, leads: str, threads: str, given: str) -> None:
         x = np.load(path)
-        self.ours, self.theirs = _ecgx(x, leads, threads), sleepecg_beats(x)
+        self.ours, self.theirs = _ecgx(x, leads, threads), sleepecg_beats(x, given)
 
     def track_speedup(self, *_: str) -> float:
         return speedup(self.ours, self.theirs)

@@ -9,16 +9,18 @@ from . import analysis, cleaning, detection, published_cleaning, reading, transf
 from .common import OnDay
 
 _LONG, _SHORT, _ONE = transforms.SHAPES
-_SLEEPECG, _PYWT = "SleepECG's beats alone", "PyWavelets"
+_WHOLE, _CUT, _PYWT = "SleepECG, whole leads", "SleepECG, in half hours", "PyWavelets"
 
 #: The job, its peer, the benchmark, and its parameters.
 _ROWS: list[tuple[Any, ...]] = [
-    ("`analyze`, a day", _SLEEPECG, analysis.AgainstSleepECG, "all"),
-    ("`analyze`, a day, one thread", _SLEEPECG, analysis.AgainstSleepECG, "one"),
+    ("`analyze`, a day", _WHOLE, analysis.AgainstSleepECG, "all", "whole leads"),
+    ("`analyze`, a day", _CUT, analysis.AgainstSleepECG, "all", "half hours"),
+    ("`analyze`, a day, one thread", _CUT, analysis.AgainstSleepECG, "one", "half hours"),
     ("`analyze`, by rate", "`neurokit2.ecg_process`", analysis.AgainstNeuroKit),
-    ("`detect_beats`, a day, fused", "SleepECG", detection.AgainstSleepECG, "fused", "all"),
-    ("`detect_beats`, a day, each lead", "SleepECG", detection.AgainstSleepECG, "per lead", "all"),
-    ("`detect_beats`, a day, fused, one thread", "SleepECG", detection.AgainstSleepECG, "fused", "one"),
+    ("`detect_beats`, a day", _WHOLE, detection.AgainstSleepECG, "fused", "all", "whole leads"),
+    ("`detect_beats`, a day", _CUT, detection.AgainstSleepECG, "fused", "all", "half hours"),
+    ("`detect_beats`, a day, unfused", _CUT, detection.AgainstSleepECG, "per lead", "all", "half hours"),
+    ("`detect_beats`, a day, one thread", _CUT, detection.AgainstSleepECG, "fused", "one", "half hours"),
     ("`clean`, one lead of a day", "`neurokit2.ecg_clean`", cleaning.AgainstNeuroKit),
     *(
         (

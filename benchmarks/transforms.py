@@ -17,7 +17,7 @@ SHAPES = {"32 x 2^20": (32, 1 << 20), "10000 x 1024": (10_000, 1024), "1 x 10240
 LEVEL, UNDECIMATED_LEVEL, PACKET_LEVEL = 8, 4, 4
 SCALES = 2.0 ** np.arange(1, 6)
 # The transforms that keep every sample at every level get a part of the rows, to stay in memory.
-_SHARE = {"wavedec": 1, "waverec": 1, "swt": 8, "iswt": 8, "packets": 2, "cwt": 16}
+_SHARE = {"wavedec": 1, "waverec": 1, "swt": 8, "iswt": 8, "wpdec": 2, "cwt": 16}
 
 
 def _packets(x: np.ndarray, wavelet: str) -> np.ndarray:
@@ -40,19 +40,17 @@ def contenders(
     arguments = {
         "wavedec": (wavelet, "symmetric", LEVEL),
         "swt": (wavelet, UNDECIMATED_LEVEL),
-        "packets": (wavelet, "symmetric", PACKET_LEVEL),
+        "wpdec": (wavelet, "symmetric", PACKET_LEVEL),
         "cwt": (SCALES, "mexh"),
     }.get(transform, (wavelet,))
-    function = getattr(ecgx, "wpdec" if transform == "packets" else transform)
+    function = getattr(ecgx, transform)
 
     def ours(data: Any) -> Any:
         return function(data, *arguments, backend=backend)
 
     def theirs() -> Any:
         return (
-            _packets(given, wavelet)
-            if transform == "packets"
-            else getattr(pywt, transform)(given, *arguments)
+            _packets(given, wavelet) if transform == "wpdec" else getattr(pywt, transform)(given, *arguments)
         )
 
     placed = [engine.asarray(band) for band in given] if isinstance(given, list) else engine.asarray(given)
