@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgx.beats.gaps import join_gaps
-from ecgx.jit import kernel
 from ecgx.rhythm.quality_measures import Cells, cell_edges, likeness, measure_cells, periodicity
+from ecgx.rhythm.series import window_sums
 from ecgx.waves.strip import Strip
 from ecgx.waves.windows import Windows
 
@@ -102,20 +102,20 @@ def _judge(cells: Cells, absent: Mask, cell_of: Ints, alike: Floats) -> tuple[Ma
     clipped &= cells.at_low + cells.at_high > BOTH_RAILS
     seen = ~(absent | clipped)[cell_of]
     trusted, silent, sound, plausible, model = _weigh(cells, cell_of[seen], alike[seen])
-    models = _around(model, REFERENCE_S)
+    models = window_sums(model, REFERENCE_S)
 
     def usual(values: Floats) -> Floats:
-        return _around(np.where(model, values, 0), REFERENCE_S) / models
+        return window_sums(np.where(model, values, 0), REFERENCE_S) / models
 
     def typical(values: Floats) -> Floats:
         """A geometric mean, which a few artefacts hardly move."""
         return np.exp(usual(_log(values)))
 
     slope, height = typical(cells.steepest), typical(size)
-    background = _around(np.where(absent, 0, cells.background), 1) / _around(~absent, 1)
+    background = window_sums(np.where(absent, 0, cells.background), 1) / window_sums(~absent, 1)
     buried = background > np.where(sound, BURIED, DOUBTFUL) * slope
     restless = (background > RESTLESS * slope) & (background > RESTLESS_RISE * typical(cells.background))
-    restless &= _around(restless & silent, LOCAL_S) > 0
+    restless &= window_sums(restless & silent, LOCAL_S) > 0
     noisy = ((models == 0) & ~plausible) | ((buried | restless) & ~trusted)
 
     swing = _widest(cells.high) + _widest(-cells.low)
@@ -128,7 +128,7 @@ def _judge(cells: Cells, absent: Mask, cell_of: Ints, alike: Floats) -> tuple[Ma
 
 def _weigh(cells: Cells, cell_of: Ints, alike: Floats) -> _Evidence:
     def total(values: NDArray[Any] | None, reach: int) -> Floats:
-        return _around(np.bincount(cell_of, values, len(cells.low)), reach)
+        return window_sums(np.bincount(cell_of, values, len(cells.low)), reach)
 
     contrast = (_log(cells.steepest) - _log(cells.background))[cell_of]
     clear = alike > np.where(contrast > np.log(SHARP), SIMILAR, SAME)
@@ -143,23 +143,6 @@ def _weigh(cells: Cells, cell_of: Ints, alike: Floats) -> _Evidence:
 
 def _log(values: Floats) -> Floats:
     return np.log(np.maximum(values, np.finfo(np.float32).tiny))
-
-
-def _around(values: NDArray[Any], reach: int) -> Floats:
-    """The sum over each cell and so many to either side."""
-    sums = np.empty(len(values), np.float32)
-    _slide(values.astype(np.float32, copy=False), reach, sums)
-    return sums
-
-
-@kernel
-def _slide(values: Floats, reach: int, sums: Floats) -> None:
-    total = 0.0
-    for k in range(-reach, len(values)):
-        entering = np.float64(values[k + reach]) if k + reach < len(values) else 0.0
-        total += entering - (values[k - reach - 1] if k > reach else 0.0)
-        if k >= 0:
-            sums[k] = total
 
 
 def _widest(values: NDArray[Any]) -> NDArray[Any]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgx.jit import kernel
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -74,9 +76,18 @@ def within(times: np.ndarray, spans: np.ndarray) -> Mask:
     return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
 
 
-def window_sums(values: np.ndarray, reach: int) -> Floats:
+def window_sums(values: np.ndarray, reach: int) -> NDArray[np.float32]:
     """The sum over each place and `reach` to either side."""
-    sums = np.zeros(len(values) + 2 * reach + 1)
-    sums[reach + 1 : -reach] = values
-    np.cumsum(sums, out=sums)
-    return sums[2 * reach + 1 :] - sums[: len(values)]
+    sums = np.empty(len(values), np.float32)
+    _slide(values.astype(np.float32, copy=False), reach, sums)
+    return sums
+
+
+@kernel
+def _slide(values: NDArray[np.float32], reach: int, sums: NDArray[np.float32]) -> None:
+    total = 0.0
+    for k in range(-reach, len(values)):
+        entering = np.float64(values[k + reach]) if k + reach < len(values) else 0.0
+        total += entering - (values[k - reach - 1] if k > reach else 0.0)
+        if k >= 0:
+            sums[k] = total
