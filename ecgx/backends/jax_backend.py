@@ -155,8 +155,7 @@ def _by_platform(
         return generic(backend, arrays, filters, spec)
 
     def in_groups(arrays: Any, filters: Array) -> Any:
-        # XLA's loops are faster on a lone row if it has no axis of length 1.
-        grouped = arrays if group == 1 else jax.tree.map(lambda a: a.reshape(-1, group, a.shape[1]), arrays)
+        grouped = jax.tree.map(lambda a: a.reshape(-1, group, a.shape[1]), arrays)
         return jax.tree.map(lambda y: y.reshape(rows, -1), lax.map(lambda a: whole(a, filters), grouped))
 
     rows = len(jax.tree.leaves(arrays)[0])
