@@ -71,7 +71,10 @@ class _Contest(Timed):
 
     @unit("of the largest coefficient")
     def track_error(self, *_: str) -> float:
-        return relative_error(self.run(), self.theirs())[0]
+        ours, theirs = self.run(), self.theirs()
+        if isinstance(theirs, tuple):  # `cwt` also gives frequencies, which `jit` makes float32.
+            ours, theirs = ours[0], theirs[0]
+        return relative_error(ours, theirs)[0]
 
 
 class Wavedec(_Contest):
