@@ -13,6 +13,17 @@ from numpy.typing import NDArray
 
 from ecgx import simd
 from ecgx.jit import inline, kernel
+from ecgx.waves.layers import (
+    AT_ONCE,
+    PRODUCTS,
+    SCRATCH,
+    STATE,
+    add_filtered,
+    mix,
+    plan_layers,
+    positive,
+    spread_taps,
+)
 from ecgx.waves.scales import CHANNELS, ROOM, describe_row
 from ecgx.waves.templates import Templates
 from ecgx.waves.windows import BEFORE, SIZE
@@ -21,13 +32,13 @@ Floats = NDArray[np.float32]
 
 LOCATED = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
 PEAKS = (1, 6)  # The outputs after `LOCATED` say whether P and T are there, and are read at these points.
-OUTPUTS = 12  # Those ten, rounded up to the four that the kernel computes at once.
+OUTPUTS = 12  # Those ten, and two that are unused.
 DILATIONS = (1, 2, 4, 8, 16, 32, 5, 1)  # Together they see half a second to each side.
 
-_MARGIN = max(DILATIONS)
-_PITCH = SIZE + _MARGIN
-_LANES, _AT_ONCE = (32, 8) if simd.has_wide_registers() else (16, 4)  # Their sums fill half the registers.
-_PLACE = np.arange(SIZE, dtype=np.float32) - BEFORE
+_PLAN, _LAYER_STARTS = plan_layers(DILATIONS)
+_POINTS = len(LOCATED)
+# The kernel's `CHANNELS` outputs: the points, then for each point the odds of its wave.
+_WANTED = np.array([*range(_POINTS), *(_POINTS + (point > PEAKS[0]) for point in range(_POINTS))])
 
 
 class Weights(NamedTuple):
@@ -54,47 +65,10 @@ def fitted_weights() -> Weights:
 
 
 def locate(templates: Templates) -> Located:
-    moments = np.empty((*templates.scale.shape, len(LOCATED), 3), np.float32)
-    _locate(templates, fitted_weights(), moments)
-    return Located(moments[..., 0], moments[..., 1], moments[:, :, PEAKS, 2])
-
-
-@inline
-def _add(values: Any, taps: Any, sums: tuple[Any, ...]) -> tuple[Any, ...]:
-    a, b, c, d = sums
-    a, b = simd.fma(values, taps[0], a), simd.fma(values, taps[1], b)
-    return a, b, simd.fma(values, taps[2], c), simd.fma(values, taps[3], d)
-
-
-@inline
-def _filter(x: Any, pitch: int, dilation: int, taps: int, filters: Any, outputs: int) -> tuple[Any, ...]:
-    """Eight outputs at a vector of times, of which `_AT_ONCE` are computed."""
-    zero = simd.zeros(x, _LANES)
-    low = high = (zero, zero, zero, zero)
-    for channel in range(CHANNELS):
-        for k in range(taps):
-            values = simd.load(x, channel * pitch + (k - taps // 2) * dilation, _LANES)
-            own = simd.pointer(filters, (channel * taps + k) * outputs)
-            low = _add(values, own, low)
-            if _AT_ONCE > 4:
-                high = _add(values, simd.pointer(own, 4), high)
-    return low + high
-
-
-@inline
-def _layer(
-    x: Any, pitch: int, dilation: int, taps: int, filters: Any, bias: Any, state: Any, out: Any
-) -> None:
-    """Add a filter of `x` to `state`, and write the positive part of that between margins of zeros."""
-    for m in range(0, SIZE, _LANES):
-        for o in range(0, CHANNELS, _AT_ONCE):
-            sums = _filter(simd.pointer(x, m), pitch, dilation, taps, simd.pointer(filters, o), CHANNELS)
-            for j in range(_AT_ONCE):
-                value = sums[j] + bias[o + j]
-                if taps > 1:
-                    value = value + simd.load(state, (o + j) * SIZE + m, _LANES)
-                simd.store(state, (o + j) * SIZE + m, value)
-                simd.store(out, (o + j) * _PITCH + m, simd.maximum(value, 0.0))
+    moments, weights = np.empty((*templates.scale.shape, 3, _POINTS), np.float32), fitted_weights()
+    weights = weights._replace(layers=spread_taps(weights.layers), last=weights.last.take(_WANTED, axis=2))
+    _locate(templates, weights, _PLAN, _LAYER_STARTS, moments)
+    return Located(moments[:, :, 0], moments[:, :, 1], moments[:, :, 2, PEAKS])
 
 
 @inline
@@ -110,49 +84,44 @@ def _exp(x: Any) -> Any:
 
 
 @inline
-def _moments(logits: Any, wave: Any, out: Any) -> None:
-    """A point's mean and variance, and the mean under it of its wave's odds."""
-    tops = simd.load(logits, 0, 16)
-    for m in range(16, SIZE, 16):
-        tops = simd.maximum(tops, simd.load(logits, m, 16))
-    top = simd.largest(tops)
-    total = first = second = odds = simd.zeros(logits, 16)
-    for m in range(0, SIZE, 16):
-        chance, at = _exp(simd.load(logits, m, 16) - top), simd.load(_PLACE, m, 16)
-        total, first, second = total + chance, first + chance * at, second + chance * at * at
-        odds = simd.fma(chance, simd.load(wave, m, 16), odds)
-    mass = simd.total(total)
-    mean = simd.total(first) / mass
-    out[0], out[1], out[2] = mean, max(simd.total(second) / mass - mean * mean, 0), simd.total(odds) / mass
+def _moments(outputs: Any, out: Any) -> None:
+    """Each point's mean and variance, and the mean under it of its wave's odds."""
+    top = simd.load(outputs, 0, _POINTS)
+    for m in range(SIZE):
+        top = simd.maximum(top, simd.load(outputs, m * CHANNELS, _POINTS))
+    mass = first = second = odds = simd.zeros(outputs, _POINTS)
+    for m in range(SIZE):
+        chance, at = _exp(simd.load(outputs, m * CHANNELS, _POINTS) - top), np.float32(m - BEFORE)
+        mass, first, second = mass + chance, simd.fma(chance, at, first), simd.fma(chance, at * at, second)
+        odds = simd.fma(chance, simd.load(outputs, m * CHANNELS + _POINTS, _POINTS), odds)
+    mean = first / mass
+    simd.store(out, 0, mean)
+    simd.store(out, _POINTS, simd.maximum(second / mass - mean * mean, 0.0))
+    simd.store(out, 2 * _POINTS, odds / mass)
 
 
 @kernel
-def _locate(templates: Templates, weights: Weights, out: Floats) -> None:
-    room = CHANNELS * _PITCH + _MARGIN
-    scratch = np.zeros(2 * room + CHANNELS * SIZE + ROOM + 16, np.float32)
-    start = simd.aligned(scratch)
-    x, spare = simd.pointer(start, _MARGIN), simd.pointer(start, room + _MARGIN)
-    state, smooth = simd.pointer(start, 2 * room), simd.pointer(start, 2 * room + CHANNELS * SIZE)
-    scales = np.empty(CHANNELS * SIZE + 16, np.float32)
+def _locate(
+    templates: Templates, weights: Weights, plan: NDArray[np.int32], starts: NDArray[np.int64], out: Floats
+) -> None:
+    memory = np.zeros(2 * STATE + SCRATCH + ROOM + 16, np.float32)
+    state = simd.aligned(memory)
+    spare, scratch = simd.pointer(state, STATE), simd.pointer(state, 2 * STATE)
+    smooth, zero = simd.pointer(scratch, SCRATCH), simd.zeros(memory, CHANNELS)
     for row in range(templates.scale.size):
-        describe_row(templates, row, smooth, simd.aligned(scales))
-        first, bias = simd.pointer(weights.first, 0), simd.pointer(weights.bias, 0)
-        _layer(simd.aligned(scales), SIZE, 0, 1, first, bias, state, x)
+        describe_row(templates, row, smooth, spare)
+        first, bias = simd.pointer(weights.first, 0), simd.load(weights.bias, 0, CHANNELS)
+        for m in range(0, SIZE, AT_ONCE):
+            mix(simd.pointer(spare, m), 1, SIZE, first, CHANNELS, bias, simd.pointer(state, m * CHANNELS))
         for layer in range(len(DILATIONS)):
-            filters, bias = (
-                simd.pointer(weights.layers, layer * 3 * CHANNELS**2),
-                simd.pointer(bias, CHANNELS),
-            )
-            _layer(x, _PITCH, DILATIONS[layer], 3, filters, bias, state, spare)
-            x, spare = spare, x
-        for m in range(0, SIZE, _LANES):
-            for o in range(0, OUTPUTS, _AT_ONCE):
-                base = min(o, OUTPUTS - _AT_ONCE)
-                sums = _filter(simd.pointer(x, m), _PITCH, 0, 1, simd.pointer(weights.last, base), OUTPUTS)
-                for j in range(_AT_ONCE):
-                    simd.store(state, (base + j) * SIZE + m, sums[j])
-        for o in range(len(LOCATED)):
-            wave = simd.pointer(state, (len(LOCATED) + (o > PEAKS[0])) * SIZE)
-            _moments(simd.pointer(state, o * SIZE), wave, simd.pointer(out, (row * len(LOCATED) + o) * 3))
-    simd.keep(scratch)
-    simd.keep(scales)
+            filters = simd.pointer(weights.layers, layer * PRODUCTS * CHANNELS**2)
+            bias = simd.load(weights.bias, (layer + 1) * CHANNELS, CHANNELS)
+            add_filtered(state, plan[starts[layer] : starts[layer + 1]], filters, bias, scratch, spare)
+            state, spare = spare, state
+        for m in range(0, SIZE * CHANNELS, CHANNELS):
+            simd.store(spare, m, positive(state, m))
+        last = simd.pointer(weights.last, 0)
+        for m in range(0, SIZE * CHANNELS, AT_ONCE * CHANNELS):
+            mix(simd.pointer(spare, m), CHANNELS, 1, last, CHANNELS, zero, simd.pointer(state, m))
+        _moments(state, simd.pointer(out, row * 3 * _POINTS))
+    simd.keep(memory)
