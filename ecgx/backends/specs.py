@@ -297,6 +297,45 @@ class SpikeSpec:
     ringing: int  # How far a spike reaches.
 
 
+class TemplateSpec(NamedTuple):
+    """What the wave network sees of a template. Places count its values."""
+
+    before: int  # The place of the beat.
+    rate_hz: float
+    isoelectric: tuple[int, int, int]  # A start, a stop and a step.
+    main_deflection: tuple[int, int]
+    knee: float
+    near_s: float
+    mark_s: float
+    most_members: float
+    most_irregularity: float
+
+
+class PointSpec(NamedTuple):
+    """The outputs of the wave network: the log chance of each point by place, and then odds."""
+
+    before: int  # The place of the beat.
+    peaks: tuple[int, int]  # The points at which the odds are read.
+    least_log: float
+
+
+class VentricleSpec(NamedTuple):
+    """What the network of VT and VF sees."""
+
+    wander: int  # Steps in the mean that is taken from the signal.
+    shortest: int  # The range of a cycle, in values of the slope.
+    longest: int
+
+
+class AtrialSpec(NamedTuple):
+    """What the atrial network sees."""
+
+    wander: int
+    step_hz: float
+    knee: float
+    least_background: float
+
+
 @dataclass(frozen=True)
 class Layer:
     """A dilated convolution over time, with zeros beyond the ends. With one tap, it is a dense layer."""

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgx.arrays import Array, Floats, Ints
-from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends import Backend, composite
+from ecgx.backends.specs import TINY, AtrialSpec
 from ecgx.morphology.windows import RATE_HZ, Windows, between, cut, window_spec
-from ecgx.networks import Layer, Network, project
+from ecgx.networks import Layer, Network
 from ecgx.wavelets.wavelet import analysis_filters, as_wavelet
 
 RHYTHMS = ("other", "af", "atrial_flutter", "av_block_2", "av_block_3")
@@ -40,7 +40,9 @@ LEAST_BACKGROUND = 0.004  # Of the steepest slope. No atrial wave is fainter.
 WANDER_STEPS = 11  # The mean over a third of a second is taken from the signal.
 NEAR_S, QRS_S = 0.25, 0.09  # The scales on which a step is near a beat, and part of its QRS complex.
 WAVES_HZ = np.arange(3.25, 9, 0.25)  # From slow flutter to fast fibrillation.
+_MIDDLE_HZ = 5.0
 _UNTRUSTED = -1e4
+_SPEC = AtrialSpec(WANDER_STEPS, STEP_HZ, KNEE, LEAST_BACKGROUND)
 
 
 def _around_beats() -> Floats:
@@ -101,36 +103,51 @@ def cut_looks(backend: Backend, strip: Array, start: Array, fraction: Array, fs:
 
 def describe(backend: Backend, windows: Windows, looks: Looks) -> Array:
     """What the network sees, as (CHANNELS, leads, looks, STEPS). It has no unit."""
-    xp, values = backend.xp, windows.values
+    values, filters = windows.values, analysis_filters(backend, as_wavelet("db4"), windows.values.dtype)
+    # The packets of the slope: under 16 Hz, and from there to 31 Hz.
+    low, _ = backend.fir_bank(values[..., 1:] - values[..., :-1], filters, 2, 1, (3, 4))
+    slope, noise = backend.fir_bank(low, filters, 1, 1, (2, 5))
+    tables = tuple(backend.constant(table) for table in (_AROUND, _FOURIER, WAVES_HZ - _MIDDLE_HZ))
+    return _inputs(backend, slope, noise, (windows.first // 4, windows.last // 4), looks, tables, _SPEC)
+
+
+@composite("atrial_inputs")
+def _inputs(
+    backend: Backend,
+    slope: Array,
+    noise: Array,
+    span: tuple[Array, Array],
+    looks: Looks,
+    tables: tuple[Array, ...],
+    spec: AtrialSpec,
+) -> Array:
+    """`span` has the steps from which and up to which each window is known."""
+    xp, (around, fourier, from_middle_hz) = backend.xp, tables
 
     def pressed(x: Array) -> Array:
-        return x / (1 + xp.abs(x) / KNEE)
+        return x / (1 + xp.abs(x) / spec.knee)
 
     def paired(x: Array) -> Array:
         return x[..., ::2] + x[..., 1::2]
 
-    # The packets of the slope: under 16 Hz, and from there to 31 Hz.
-    filters = analysis_filters(backend, as_wavelet("db4"), values.dtype)
-    low, _ = backend.fir_bank(values[..., 1:] - values[..., :-1], filters, 2, 1, (3, 4))
-    slope, noise = backend.fir_bank(low, filters, 1, 1, (2, 5))
-    since, until, qrs = xp.split(project(backend, looks.marks, _AROUND), 3, axis=1)
-    known = between(backend, windows.first // 4, windows.last // 4, STEPS).astype(np.float32)
+    since, until, qrs = xp.split(looks.marks @ around, 3, axis=1)
+    known = between(backend, *span, STEPS).astype(np.float32)
     clear, size = known * xp.maximum(1 - qrs, 0), paired(xp.abs(slope)) / 2
     steepest = size.max(axis=2, keepdims=True) + TINY
     background = (xp.sqrt(size) * clear).sum(axis=2, keepdims=True) / (clear.sum(axis=2, keepdims=True) + 1)
-    background = background * background + LEAST_BACKGROUND * steepest
+    background = background * background + spec.least_background * steepest
     slope = slope / (2 * background)
     wave = xp.cumsum(paired(slope), axis=2) / 2
-    wide = backend.extend(wave, WANDER_STEPS // 2, WANDER_STEPS // 2, "constant")
+    wide = backend.extend(wave, spec.wander // 2, spec.wander // 2, "constant")
     slope = pressed(slope)
 
     # In 2:1 block, a lone P wave is like those half an interval before and after it.
-    half = xp.minimum(xp.rint(looks.interval_s * STEP_HZ), STEPS).astype(np.int32)[None, :, None]
+    half = xp.minimum(xp.rint(looks.interval_s * spec.step_hz), STEPS).astype(np.int32)[None, :, None]
     padded, time = backend.pad(slope, STEPS, STEPS), STEPS + xp.arange(2 * STEPS, dtype=np.int32)
     echo = sum(xp.take_along_axis(padded, time + sign * half, 2) for sign in (-1, 1))
     # Flutter waves have one frequency, and fibrillation waves a faster and less certain one.
     atrial = paired(slope) * clear
-    cos, sin = xp.split(project(backend, atrial, _FOURIER), 2, axis=2)
+    cos, sin = xp.split(atrial @ fourier, 2, axis=2)
     power = cos * cos + sin * sin
     purity = power.max(axis=2, keepdims=True) / (
         (atrial * atrial).sum(axis=2, keepdims=True) * clear.sum(axis=2, keepdims=True) + 1
@@ -138,7 +155,7 @@ def describe(backend: Backend, windows: Windows, looks: Looks) -> Array:
     channels = [
         slope[..., ::2],
         slope[..., 1::2],
-        pressed(wave - backend.window_sum(wide, WANDER_STEPS) / WANDER_STEPS),
+        pressed(wave - backend.window_sum(wide, spec.wander) / spec.wander),
         xp.sqrt(paired(xp.abs(noise)) / background) - 1,
         pressed(paired(slope * echo) / 4),
         2 * since,
@@ -146,9 +163,7 @@ def describe(backend: Backend, windows: Windows, looks: Looks) -> Array:
         2 - 2 * known,
         xp.log(background / steepest) + 3,
         10 * purity - 1,
-        (power * power)
-        @ backend.constant(WAVES_HZ[:, None] - 5)
-        / ((power * power).sum(2, keepdims=True) + 1),
+        (power * power) @ from_middle_hz[:, None] / ((power * power).sum(2, keepdims=True) + 1),
     ]
     return xp.stack(xp.broadcast_arrays(*channels))
 

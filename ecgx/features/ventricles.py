@@ -3,8 +3,8 @@
 import numpy as np
 
 from ecgx.arrays import Array
-from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends import Backend, composite
+from ecgx.backends.specs import TINY, VentricleSpec
 from ecgx.morphology.windows import RATE_HZ
 from ecgx.networks import Layer, Network
 from ecgx.wavelets.wavelet import analysis_filters, as_wavelet
@@ -30,6 +30,7 @@ NETWORK = Network(
 RESTLESS_IN_ALL, RESTLESS_ALONE = 12.0, 8.5
 CYCLE_S = (0.11, 1.5)  # From flutter to a slow pulse.
 WANDER_STEPS = 31  # The mean over a second is taken from the signal.
+_SPEC = VentricleSpec(WANDER_STEPS, *(round(cycle_s * RATE_HZ / 2) for cycle_s in CYCLE_S))
 _SECOND = (np.arange(STEPS) + 0.5) * ROW_S // STEPS - AROUND_S == np.arange(JUDGED_S)[:, None]
 _MEAN_OF_SECOND = (_SECOND / _SECOND.sum(axis=1, keepdims=True)).T
 
@@ -39,7 +40,16 @@ def describe(backend: Backend, steps: Array) -> Array:
 
     `steps` is the change from each sample to the next, over `ROW_S`.
     """
-    xp, filters = backend.xp, analysis_filters(backend, as_wavelet("db4"), steps.dtype)
+    filters = analysis_filters(backend, as_wavelet("db4"), steps.dtype)
+    # The packets of the slope: under 16 Hz, from there to 31 Hz, and above.
+    low, above = backend.fir_bank(steps, filters, 2, 1, (2, 4))
+    slope, between = backend.fir_bank(low, filters, 1, 1, (2, 5))
+    return _inputs(backend, slope, between, above, _SPEC)
+
+
+@composite("ventricle_inputs")
+def _inputs(backend: Backend, slope: Array, between: Array, above: Array, spec: VentricleSpec) -> Array:
+    xp = backend.xp
 
     def compressed(x: Array) -> Array:
         return x / xp.sqrt(xp.abs(x) + 1)
@@ -47,14 +57,11 @@ def describe(backend: Backend, steps: Array) -> Array:
     def size(x: Array) -> Array:
         return xp.sqrt(xp.abs(x[:, ::2]) + xp.abs(x[:, 1::2]))
 
-    # The packets of the slope: under 16 Hz, from there to 31 Hz, and above.
-    low, above = backend.fir_bank(steps, filters, 2, 1, (2, 4))
-    slope, between = backend.fir_bank(low, filters, 1, 1, (2, 5))
     scale = 1 / (xp.abs(slope).mean(axis=1, keepdims=True) + TINY)
     slope = slope * scale
     wave = xp.cumsum(slope, axis=1)[:, ::2] / 4
-    wide = backend.extend(wave, WANDER_STEPS // 2, WANDER_STEPS // 2, "constant")
-    wave = compressed(wave - backend.window_sum(wide, WANDER_STEPS) / WANDER_STEPS)
+    wide = backend.extend(wave, spec.wander // 2, spec.wander // 2, "constant")
+    wave = compressed(wave - backend.window_sum(wide, spec.wander) / spec.wander)
     channels = [
         wave,
         xp.abs(wave),
@@ -62,14 +69,14 @@ def describe(backend: Backend, steps: Array) -> Array:
         size(slope) - 1,
         size(between * scale),
         size(above * scale),
-        *_cycle(backend, compressed(slope)),
+        *_cycle(backend, compressed(slope), spec.shortest, spec.longest),
     ]
     return xp.stack(xp.broadcast_arrays(*channels))
 
 
-def _cycle(backend: Backend, slope: Array) -> list[Array]:
+def _cycle(backend: Backend, slope: Array, shortest: int, longest: int) -> list[Array]:
     """How well a slope recurs a cycle later, how ill it does within one, and the logarithm of that cycle."""
-    xp, (shortest, longest) = backend.xp, (round(cycle_s * RATE_HZ / 2) for cycle_s in CYCLE_S)
+    xp = backend.xp
     spectrum = xp.fft.rfft(slope, 3 * 128)
     sums = xp.fft.irfft(spectrum.real**2 + spectrum.imag**2)[:, : longest + 1].astype(np.float32)
     alike = sums / (sums[:, :1] + TINY)  # It fades with the lag, so that a cycle wins over its multiples.

@@ -10,7 +10,7 @@ from ecgx.arrays import Array, Floats
 from ecgx.backends import Backend, composite
 from ecgx.backends.specs import Layer
 
-__all__ = ["Layer", "Network", "project", "run_network", "split_weights"]
+__all__ = ["Layer", "Network", "run_network", "split_weights"]
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,3 @@ def run_network(backend: Backend, x: Array, weights: Array, layers: tuple[Layer,
         y = (kernel.T @ taps.reshape(len(kernel), -1) + bias[:, None]).reshape(layer.outputs, rows, time)
         x = x + y if layer.residual else y
     return x
-
-
-def project(backend: Backend, x: Array, matrix: Floats) -> Array:
-    """``x @ matrix`` for many rows, as a dense layer. BLAS would start threads that go on spinning."""
-    weights = backend.constant(np.vstack([matrix, np.zeros_like(matrix[:1])]).ravel())
-    columns = x.reshape(-1, len(matrix)).T[:, None]
-    return run_network(backend, columns, weights, (Layer(*matrix.shape),))[:, 0].T.reshape(*x.shape[:-1], -1)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgx.arrays import Array
-from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends import Backend, composite
+from ecgx.backends.specs import TINY, PointSpec, TemplateSpec
 from ecgx.morphology.windows import BEFORE, RATE_HZ, SIZE
 from ecgx.networks import Layer, Network
 from ecgx.wavelets.stationary import spline_details
@@ -26,16 +26,23 @@ NETWORK = Network(
 )
 
 LEVELS = range(1, 6)  # From QRS notches to the T wave.
-KNEE = 0.004  # Of the QRS complex's size. Larger values go as their root, so that P and QRS are seen at once.
-NEAR_S, MARK_S = 0.3, 0.04  # The scales on which the distance to a neighbour, and to the beat, is told.
-MOST_MEMBERS = 16  # A template of more beats is no surer.
-MOST_IRREGULARITY = 0.3
-ISOELECTRIC = slice(BEFORE - 14, BEFORE - 9, 2)  # 80 to 112 ms before the beat.
-MAIN_DEFLECTION = slice(BEFORE - 10, BEFORE + 11)
+MAIN_DEFLECTION = (BEFORE - 10, BEFORE + 11)
+INPUTS = TemplateSpec(
+    BEFORE,
+    RATE_HZ,
+    (BEFORE - 14, BEFORE - 9, 2),  # The isoelectric level: 80 to 112 ms before the beat.
+    MAIN_DEFLECTION,
+    knee=0.004,  # Of the QRS complex's size. Larger values go as their root, so that P and QRS show at once.
+    near_s=0.3,  # The scales on which the distance to a neighbour,
+    mark_s=0.04,  # and to the beat, is told.
+    most_members=16.0,  # A template of more beats is no surer.
+    most_irregularity=0.3,
+)
+# The least logarithm keeps a chance clear of slow, subnormal numbers.
+OUTPUTS = PointSpec(BEFORE, (PEAKS["p"], PEAKS["t"]), least_log=-30.0)
 _TIME_S = (np.arange(SIZE) - BEFORE) / RATE_HZ
 _POWERS = (np.arange(SIZE)[:, None] - BEFORE) ** np.arange(3)
 _REACH = 2 ** LEVELS[-1]
-_LEAST_LOG = -30.0  # Keeps a chance clear of slow, subnormal numbers.
 
 
 class Templates(NamedTuple):
@@ -49,21 +56,23 @@ class Templates(NamedTuple):
     irregularity: Array
 
 
-def describe(backend: Backend, rows: Templates) -> Array:
+@composite("template_inputs")
+def describe(backend: Backend, rows: Templates, spec: TemplateSpec) -> Array:
     """What the network sees of some templates, as (CHANNELS, rows, SIZE). It has no unit and no polarity."""
     xp, time_s = backend.xp, backend.constant(_TIME_S)
 
     def compressed(x: Array) -> Array:
-        return 2 * x / xp.sqrt(xp.abs(x) + KNEE)
+        return 2 * x / xp.sqrt(xp.abs(x) + spec.knee)
 
     def near(distance_s: Array) -> Array:
-        return xp.clip(distance_s / NEAR_S, -1, 2)
+        return xp.clip(distance_s / spec.near_s, -1, 2)
 
     unknown = xp.isnan(rows.steps)
     steps = xp.where(unknown, 0, rows.steps)
     mean = xp.cumsum(steps, axis=1) - steps
-    mean = mean - mean[:, ISOELECTRIC].mean(axis=1, keepdims=True)
-    high, low = (xp.maximum((sign * mean[:, MAIN_DEFLECTION]).max(axis=1), 0)[:, None] for sign in (1, -1))
+    mean = mean - mean[:, slice(*spec.isoelectric)].mean(axis=1, keepdims=True)
+    main = mean[:, slice(*spec.main_deflection)]
+    high, low = (xp.maximum((sign * main).max(axis=1), 0)[:, None] for sign in (1, -1))
     size = high + low + TINY
     mean = mean / xp.where(high >= low, size, -size)  # The QRS complex spans 1, and mainly points up.
     # One long row is quicker to filter than many short ones.
@@ -82,22 +91,23 @@ def describe(backend: Backend, rows: Templates) -> Array:
         near(rows.after_s[:, None] - time_s),
         near(rows.before_s[:, None] + time_s),
         2 * time_s + nothing,
-        time_s / (xp.abs(time_s) + MARK_S) + nothing,
+        time_s / (xp.abs(time_s) + spec.mark_s) + nothing,
         unknown.astype(np.float32),
-        1 / xp.sqrt(xp.minimum(rows.members, MOST_MEMBERS))[:, None],
-        3 * xp.sqrt(xp.minimum(rows.irregularity, MOST_IRREGULARITY))[:, None],
+        1 / xp.sqrt(xp.minimum(rows.members, spec.most_members))[:, None],
+        3 * xp.sqrt(xp.minimum(rows.irregularity, spec.most_irregularity))[:, None],
     ]
     return xp.stack(xp.broadcast_arrays(*channels))
 
 
-def read_outputs(backend: Backend, outputs: Array) -> tuple[Array, Array, Array]:
+@composite("point_moments")
+def read_outputs(backend: Backend, outputs: Array, spec: PointSpec) -> tuple[Array, Array, Array]:
     """Each point's mean place in samples from the beat, the variance of that, and each wave's log odds."""
     xp, logs = backend.xp, outputs[: len(LOCATED)]
-    chance = xp.exp(xp.maximum(logs - logs.max(axis=2, keepdims=True), _LEAST_LOG))
+    chance = xp.exp(xp.maximum(logs - logs.max(axis=2, keepdims=True), spec.least_log))
     total, first, second = xp.moveaxis(chance @ backend.constant(_POWERS), 2, 0)
     odds = [
         xp.einsum("rt,rt->r", chance[peak], own) / total[peak]
-        for peak, own in zip(PEAKS.values(), outputs[len(LOCATED) :], strict=True)
+        for peak, own in zip(spec.peaks, outputs[len(LOCATED) :], strict=True)
     ]
     return first / total, xp.maximum(second / total - (first / total) ** 2, 0), xp.stack(odds)
 
@@ -110,9 +120,8 @@ def locate(backend: Backend, templates: Templates, *, every: bool = False) -> tu
     xp, count = backend.xp, len(LOCATED)
 
     def run(*fields: Array) -> Array:
-        return xp.concatenate(
-            read_outputs(backend, NETWORK(backend, describe(backend, Templates(*fields))))
-        ).T
+        outputs = NETWORK(backend, describe(backend, Templates(*fields), INPUTS))
+        return xp.concatenate(read_outputs(backend, outputs, OUTPUTS)).T
 
     if every:
         shape = templates.members.shape

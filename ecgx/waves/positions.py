@@ -141,7 +141,7 @@ def _templates(backend: Backend, windows: Windows, live: Array, blocks: Blocks) 
     means = weighted_means(backend, windows.values, members[:, None], weight, spans)
     templates = templates_of(backend, means, members, live, blocks)
     squares = xp.where(xp.isnan(means.steps), 0, means.steps) ** 2
-    size = totals(backend, squares[..., MAIN_DEFLECTION][..., :-1])
+    size = totals(backend, squares[..., slice(*MAIN_DEFLECTION)][..., :-1])
     usable = (templates.members > LEAST_MEMBERS) & (size > LEAST_QRS * totals(backend, squares) + TINY)
     # The network divides by the QRS complex's size. The others get a ramp, lest their gradient be 0 × ∞.
     return templates._replace(

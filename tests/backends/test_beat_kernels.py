@@ -17,16 +17,21 @@ KERNELS = (
     "qrs_course",
     "curvature_peaks",
     "second_measures",
+    "template_inputs",
+    "point_moments",
+    "ventricle_inputs",
+    "atrial_inputs",
     "run_network",
 )
 
 
 @pytest.fixture(scope="module", params=[128, 360, 1000])
 def calls(request):
-    """What an analysis asks of the kernels, on a recording with ectopy, a gap and a lead that dies."""
+    """What an analysis asks of the kernels, on a recording with ectopy, noise, a gap and a lead that dies."""
     fs, seen = request.param, {key: [] for key in KERNELS}
     x = ecgx.simulate(100, fs, leads=3, seed=fs, ectopy=20, episodes=0).signal.copy()
     x[:, 30 * fs + 7 : 32 * fs], x[0, 60 * fs :] = np.nan, np.nan
+    x[1, 40 * fs : 50 * fs] += np.random.default_rng(0).normal(0, 0.5, 10 * fs)
     numba = type(get_backend("numba"))
     implementation = numba.implementation
 

@@ -11,7 +11,7 @@ from ecgx.morphology.blocks import Piece, map_blocks
 from ecgx.morphology.shapes import find_shapes
 from ecgx.morphology.windows import BEFORE, RATE_HZ, SIZE
 from ecgx.signals import Reader
-from ecgx.waves.locator import PEAKS, Templates, describe
+from ecgx.waves.locator import INPUTS, PEAKS, Templates, describe
 from ecgx.waves.points import make_templates
 from tuning.noise import NOISE_FS
 
@@ -84,7 +84,7 @@ def examples_of(case: Case, noise: dict[str, np.ndarray], rng: np.random.Generat
             return None
         rows = Templates(*(x.reshape(len(count), *x.shape[3:])[kept] for x in templates))
         scales, weight = (
-            describe(backend, rows).swapaxes(0, 1).astype(np.float16),
+            describe(backend, rows, INPUTS).swapaxes(0, 1).astype(np.float16),
             count[kept].clip(max=8) ** 0.6,
         )
         return Examples(scales, at[kept], present[kept], weight, np.full(len(kept), case.record))

@@ -10,7 +10,7 @@ import optax
 from ecgx.arrays import Array, Floats
 from ecgx.backends import get_backend
 from ecgx.morphology.windows import BEFORE, SIZE
-from ecgx.waves.locator import LOCATED, NETWORK, read_outputs
+from ecgx.waves.locator import LOCATED, NETWORK, OUTPUTS, read_outputs
 from tuning.noise import training_noise
 from tuning.training import SEED, train
 
@@ -37,7 +37,7 @@ def training_set(cases: dict[str, Sequence[Case]]) -> Examples:
 def _loss(run: Callable[[Array], Array], batch: tuple[Array, ...]) -> Array:
     scales, at, present = batch[0].astype(jnp.float32).transpose(1, 0, 2), batch[1].T, batch[2].T
     outputs, known = run(scales), jnp.nan_to_num(at)
-    place, _, odds = read_outputs(get_backend("jax"), outputs)
+    place, _, odds = read_outputs(get_backend("jax"), outputs, OUTPUTS)
     target = jax.nn.softmax(-0.5 * ((jnp.arange(SIZE) - BEFORE - known[..., None]) / BLUR) ** 2)
     surprise = -(target * jax.nn.log_softmax(outputs[: len(LOCATED)])).sum(axis=2)
     points = jnp.where(jnp.isnan(at), 0, CARE * (0.15 * optax.huber_loss(place, known, delta=3.0) + surprise))

@@ -313,6 +313,13 @@ def length(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def lane_numbers(_: Any, like: Any) -> Any:
+    """0, 1, 2 and so on."""
+    numbers = [float(k) for k in range(like.lanes)]
+    return like(like), lambda context, *_: ir.Constant(context.get_value_type(like), numbers)
+
+
+@intrinsic
 def advance(_: Any, vector: Any) -> Any:
     """Each lane takes the value of the next; the last keeps its own."""
     lanes = [min(k + 1, vector.lanes - 1) for k in range(vector.lanes)]
