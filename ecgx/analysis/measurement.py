@@ -51,7 +51,7 @@ def measure(reader: Reader, fs: float, beats: Ints, names: Sequence[str] = ()) -
     # Tiles write their own rows, so that no result is held twice.
     parts = np.cumsum([len(FEATURES), leads, len(CONDUCTION), len(TIMING), len(ST_LEVELS) * leads])
     views = lead_views(names or [""] * leads)
-    waves, by_beat = Waves.absent(len(beats)), np.empty((parts[-1], len(beats)), np.float16)
+    waves, by_beat = Waves.absent(len(beats)), np.empty((parts[-1], len(beats)), np.float32)
     by_second = np.full((len(Seconds._fields), leads, count), np.nan, np.float32)
     time_s = beats / fs
     looked_at = atria.choose_beats(time_s, atria.look_every_s(samples / fs))
@@ -78,8 +78,10 @@ def measure(reader: Reader, fs: float, beats: Ints, names: Sequence[str] = ()) -
         arrays = piece.signal, piece.strip, piece.blocks, *anchors, looks, backend.constant(views)
         points, amplitudes, table, by_look, seconds = backend.fetch(_measure(backend, *arrays, fs))
         seen[:, own] = by_look[:, : len(chosen)]
-        waves.points[piece.rows], waves.amplitudes[piece.rows] = points[piece.slots], amplitudes[piece.slots]
-        by_beat[:, piece.rows] = table[:, piece.slots]
+        waves.points[piece.rows], waves.amplitudes[piece.rows] = (
+            x.take(piece.slots, axis=0) for x in (points, amplitudes)
+        )
+        by_beat[:, piece.rows] = table.take(piece.slots, axis=1)
         by_second[..., first:stop] = seconds[..., first - second[AROUND_S] : stop - second[AROUND_S]]
 
     map_blocks(reader, fs, beats, run)
@@ -130,7 +132,7 @@ def _measure(
     ]
     return (
         *measure_waves(backend, x, shapes, blocks, located, fs),
-        xp.concatenate(by_beat).reshape(-1, p.size).astype(np.float16),
+        xp.concatenate(by_beat).reshape(-1, p.size),
         atria.read_atria(backend, atria.cut_looks(backend, strip, *looks_at, fs), looks),
         measure_seconds(backend, strip, *seconds_at, fs),
     )

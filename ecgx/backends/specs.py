@@ -297,6 +297,25 @@ class SpikeSpec:
     ringing: int  # How far a spike reaches.
 
 
+class NormalSpec(NamedTuple):
+    """Where in its window a beat is compared with the normal one. Zones are 32 values at most."""
+
+    qrs: tuple[int, int]
+    t: tuple[int, int]
+    p: int  # The first of 16 slopes, at every other value.
+    near_p: int  # The first of those that lie close to the QRS complex.
+    levels: tuple[tuple[int, int], ...]  # Three zones of 16 values at most, whose mean counts.
+    quiet: tuple[int, int, int]  # The start, stop and step of the slopes that tell the noise.
+
+
+class HeightSpec(NamedTuple):
+    """The values of a window that give the heights of R and S."""
+
+    start: int
+    stop: int  # At most 16 later.
+    fade: float  # Over so many values before the end of the QRS complex, they cease to count.
+
+
 class TemplateSpec(NamedTuple):
     """What the wave network sees of a template. Places count its values."""
 
@@ -379,3 +398,7 @@ class EvidenceSpec:
 TINY = 1e-18
 #: What a member's values count for in a template, where they lie near another beat.
 CROWDED_WEIGHT = 0.02
+#: A window's slope is its change over twice so many values. 32 ms favours waves over wander and muscle noise.
+SLOPE_LAG = 2
+#: A beat has so many neighbours on each side: enough to find its like in quadrigeminy.
+NEIGHBOUR_BEATS = 4

@@ -9,19 +9,20 @@ import math
 import numpy as np
 
 from ecgx.arrays import Array
-from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends import Backend, composite
+from ecgx.backends.specs import SLOPE_LAG, TINY
 from ecgx.morphology.blocks import Blocks
-from ecgx.morphology.shapes import LEAST_ALIKE, Shapes
+from ecgx.morphology.neighbours import neighbour_slots, of_neighbours
+from ecgx.morphology.shapes import Shapes
 from ecgx.morphology.similarity import energies, totals
-from ecgx.morphology.windows import BEFORE, RATE_HZ, SLOPE_LAG, between, slopes
+from ecgx.morphology.windows import BEFORE, RATE_HZ, between, slopes
 
 START_S, STOP_S = 0.32, 0.064  # Before the beat: all of a P wave with a long PR, and none of a narrow QRS.
 CLEAR_S, EARLIEST_STOP_S = 0.008, 0.128  # The stretch stops clear of a wide QRS too.
 T_END_S = 0.36  # After the previous beat, at 60 a minute: where its T wave has passed its steepest.
 LEAST_S = 0.128  # So much is compared even if a T wave lies in it.
 
-_ZONE = slice(BEFORE - round(START_S * RATE_HZ), BEFORE - round(STOP_S * RATE_HZ), 2)
+_FIRST, _SLOPES = BEFORE - round(START_S * RATE_HZ), 16  # At every other value, they reach to `STOP_S`.
 
 
 def p_correlation(backend: Backend, shapes: Shapes, blocks: Blocks, qrs_on: Array) -> Array:
@@ -37,16 +38,20 @@ def p_correlation(backend: Backend, shapes: Shapes, blocks: Blocks, qrs_on: Arra
         xp.rint((START_S - before_s) * RATE_HZ).astype(np.int32)
         for before_s in (xp.maximum(start_s, stop_s + LEAST_S), stop_s)
     )
-    inside = between(
-        backend, (start + SLOPE_LAG) // 2, (stop - SLOPE_LAG + 1) // 2, (_ZONE.stop - _ZONE.start) // 2
-    )
-    inside = inside.astype(np.float32)[:, None]
-    waves = slopes(shapes.windows.values, _ZONE) * inside
+    span = xp.stack([(start + SLOPE_LAG) // 2, (stop - SLOPE_LAG + 1) // 2])
+    neighbours = shapes.akin * ~of_neighbours(backend, blocks.premature)
+    own = _agreement(backend, shapes.windows.values, span, neighbours, _FIRST)
+    lead = (own + xp.einsum("blns,bns->bls", of_neighbours(backend, own), neighbours)).argmax(axis=1)
+    return xp.where(neighbours.any(axis=1), xp.take_along_axis(own, lead[:, None], 1)[:, 0], math.nan)
+
+
+@composite("p_agreement")
+def _agreement(backend: Backend, values: Array, span: Array, neighbours: Array, first: int) -> Array:
+    """In each lead, the correlation of the slopes in each beat's `span` with the sum of its neighbours'."""
+    xp, inside = backend.xp, between(backend, *span, _SLOPES).astype(np.float32)[:, None]
+    waves = slopes(values, slice(first, first + 2 * _SLOPES, 2)) * inside
     waves = waves - inside * (totals(backend, waves) / totals(backend, inside))[..., None]
     waves = waves / xp.sqrt(energies(backend, waves) + TINY)[..., None]
-
-    neighbours = shapes.near * ((shapes.unlike < LEAST_ALIKE) & ~blocks.premature[:, None])
-    others = neighbours[:, None] @ waves
-    own = xp.einsum("...t,...t->...", waves, others) / xp.sqrt(energies(backend, others) + 1e-6)
-    lead = (own + own @ xp.swapaxes(neighbours, 1, 2)).argmax(axis=1)
-    return xp.where(neighbours.any(axis=2), xp.take_along_axis(own, lead[:, None], 1)[:, 0], math.nan)
+    around = xp.take(waves, backend.constant(neighbour_slots(values.shape[2]), np.int32), axis=2)
+    others = xp.einsum("blnst,bns->blst", around, neighbours)
+    return xp.einsum("...t,...t->...", waves, others) / xp.sqrt(energies(backend, others) + 1e-6)

@@ -8,19 +8,13 @@ import numpy as np
 from ecgx.arrays import Array, Floats, Mask
 from ecgx.backends import Backend
 from ecgx.backends.specs import TINY
+from ecgx.features.normal import compare_with_normal
 from ecgx.morphology.blocks import Blocks
-from ecgx.morphology.shapes import CLEAN, MOST_LAG, Shapes, noise_power, over_leads
-from ecgx.morphology.similarity import correlations, energies, similarity, totals
-from ecgx.morphology.windows import BEFORE, QRS, RATE_HZ, SIZE, slopes
+from ecgx.morphology.clusters import own_totals
+from ecgx.morphology.shapes import CLEAN, Shapes, over_leads
+from ecgx.morphology.windows import BEFORE, RATE_HZ
 
-P_ZONE = slice(BEFORE - 39, BEFORE - 7, 2)  # From 312 to 72 ms before the beat.
-P_PARTS = slice(0, 16), slice(7, 16)  # Of its values: all, and those from 200 ms before the beat.
-T_GONE = BEFORE + 56  # From 450 ms after a normal beat on, its window may hold the next P wave.
-T_ZONE = slice(BEFORE + 14, BEFORE + 44)  # To 350 ms after it.
-QUIET = slice(4, SIZE - 4, 8)  # Enough slopes to tell the noise by.
 LATE = 4  # In the normal beat, each beat counts by this power of its interval: the late ones are sinus beats.
-# A lead's level before the QRS complex, in the middle of it, and in the ST segment and T wave.
-LEVELS_S = ((-0.144, -0.112), (-0.056, 0.072), (0.168, 0.296))
 WHOLE_QRS_S = 0.06  # A beat cannot be judged unless some lead shows this much on both sides of it.
 NORMAL_BLOCKS = 2  # To either side, in which the normal beat is looked for: a block may be all ventricular.
 FADE = 0.7  # What each block of distance costs a cluster's claim to be normal, since shapes follow posture.
@@ -110,19 +104,12 @@ def beat_features(
     xp, windows = backend.xp, shapes.windows
     room = xp.minimum(BEFORE - windows.first, windows.last - BEFORE)
     judged = (shapes.live & (room >= WHOLE_QRS_S * RATE_HZ)).any(axis=1)
-    together = (shapes.clusters[:, :, None] == shapes.clusters[:, None]) & judged[:, None]
-    together = together.astype(np.float32)
-    count = xp.maximum(totals(backend, together), 1)
+    count = xp.maximum(own_totals(backend, shapes.clusters, judged)[0], 1)
 
     def cluster_mean(*columns: Array) -> Array:
-        sums = together @ xp.stack([xp.where(judged, x, 0) for x in columns], axis=2)
-        return xp.moveaxis(sums, 2, 0) / count
+        return own_totals(backend, shapes.clusters, *(xp.where(judged, x, 0) for x in columns)) / count
 
-    qrs = shapes.qrs
-    power = energies(backend, qrs) + TINY
-    width = totals(backend, xp.abs(qrs)) ** 2 / power
-    blunt = xp.sqrt(power / (energies(backend, qrs[..., 1:] - qrs[..., :-1]) + TINY))
-    width, blunt = over_leads(backend, width, shapes.weight), over_leads(backend, blunt, shapes.weight)
+    width, blunt = shapes.width, shapes.blunt
     unsteady = xp.abs(blocks.before_s - blocks.after_s) / (blocks.before_s + blocks.after_s)
     own = (
         width,
@@ -135,7 +122,7 @@ def beat_features(
     )
     share = count / xp.maximum(judged.astype(np.float32).sum(axis=1, keepdims=True), 1)
     habits = Habits(count, share, *cluster_mean(*own))
-    template, late_s, normal = _normal_beat(backend, shapes, blocks, habits, together, judged)
+    template, late_s, normal = _normal_beat(backend, shapes, blocks, habits, judged)
 
     found = _against_normal(backend, shapes, template, blocks.before_s)
     interval = (normal.before + normal.after) / 2
@@ -164,7 +151,7 @@ def beat_features(
 
 
 def _normal_beat(
-    backend: Backend, shapes: Shapes, blocks: Blocks, habits: Habits, together: Array, judged: Array
+    backend: Backend, shapes: Shapes, blocks: Blocks, habits: Habits, judged: Array
 ) -> tuple[Array, Array, Habits]:
     """The template, interval and habits of the common, narrow, unhurried cluster with P near each block."""
     xp, count = backend.xp, len(judged)
@@ -174,15 +161,10 @@ def _normal_beat(
     claim = claim + 2 * xp.log(xp.minimum(habits.before / habits.after, 1.1) * xp.minimum(habits.before, 0.8))
     claim = xp.where(judged, claim, -math.inf)
     block, best = xp.arange(count), claim.argmax(axis=1)
-    weight = (
-        together[block, best][:, None]
-        * blocks.before_s[:, None] ** LATE
-        * shapes.live
-        / (CLEAN + shapes.unrepeated)
-    )
+    late = ((shapes.clusters == shapes.clusters[block, best, None]) & judged) * blocks.before_s**LATE
+    weight = late[:, None] * shapes.live / (CLEAN + shapes.unrepeated)
     weight = weight / (weight.sum(axis=2, keepdims=True) + TINY)
-    template = xp.einsum("bls,blst->blt", weight, shapes.windows.values)
-    late = together[block, best] * blocks.before_s**LATE
+    template = weight[:, :, None] @ shapes.windows.values
     interval = (late * blocks.before_s).sum(axis=1) / late.sum(axis=1)
 
     steps = np.arange(-NORMAL_BLOCKS, NORMAL_BLOCKS + 1)
@@ -192,69 +174,20 @@ def _normal_beat(
     claims = xp.where(cell[around] == cell[:, None], claims, -math.inf)
     chosen = xp.where(judged.any(axis=1), around[block, claims.argmax(axis=1)], block)
     return (
-        template[chosen][:, :, None],
+        template[chosen],
         interval[chosen, None],
         Habits(*xp.stack(list(habits))[:, chosen, best[chosen], None]),
     )
 
 
-def _earlier_t(backend: Backend, normal: Array, before_s: Array) -> Array:
-    """The slope that a normal beat, one interval earlier, leaves in each beat's `P_ZONE`."""
-    xp, (count, leads, _, _) = backend.xp, normal.shape
-    tail = slopes(normal[:, :, 0], slice(BEFORE, T_GONE))
-    tail = backend.pad(tail, 0, P_ZONE.stop - P_ZONE.start)
-    first = xp.clip(xp.rint(before_s * RATE_HZ) + (P_ZONE.start - BEFORE), 0, T_GONE - BEFORE).astype(
-        np.int32
-    )
-    first = first[:, None] + tail.shape[2] * xp.arange(count * leads, dtype=np.int32).reshape(count, leads, 1)
-    return xp.take(tail.reshape(-1), first[..., None] + xp.arange(0, P_ZONE.stop - P_ZONE.start, P_ZONE.step))
-
-
-def _change(backend: Backend, like: Array, power: Array, its_power: Array, scale: Array) -> Array:
-    """The size of the difference of two waves, from their correlation and powers, against a third power."""
-    xp = backend.xp
-    return xp.sqrt(xp.abs(power + its_power - 2 * like * xp.sqrt(power) * xp.sqrt(its_power)) / scale)
-
-
 def _against_normal(backend: Backend, shapes: Shapes, normal: Array, before_s: Array) -> dict[str, Array]:
     """Each beat is compared with its block's normal one, and the leads are averaged."""
-    xp, values, weight = backend.xp, shapes.windows.values, shapes.weight
-    wide = slopes(normal, slice(QRS.start - MOST_LAG, QRS.stop + MOST_LAG))
-    alike = similarity(backend, wide, shapes.qrs[..., ::2], 2)[0][:, :, 0]
-    (like_qrs, qrs, its_qrs), (like_t, t, its_t) = correlations(backend, values, normal, QRS, T_ZONE)
-    atrial, its_atrial = slopes(values, P_ZONE), slopes(normal, P_ZONE)
-    ((like_p, p, its_p),) = correlations(backend, atrial, its_atrial, P_PARTS[0])
-    bare, near = correlations(backend, atrial - _earlier_t(backend, normal, before_s), its_atrial, *P_PARTS)
-    steep, its_steep = (energies(backend, x) / x.shape[3] + TINY for x in (shapes.qrs, slopes(normal, QRS)))
-    quiet = slopes(values, QUIET)
-    noise = noise_power(backend, quiet, quiet.shape[3])
-    # A ventricular beat's ST segment and T wave point away from its QRS complex.
-    time_s = (np.arange(SIZE)[:, None] - BEFORE) / RATE_HZ
-    zones = (time_s >= np.array(LEVELS_S)[:, 0]) & (time_s < np.array(LEVELS_S)[:, 1])
-    level, area, late = xp.moveaxis(values @ backend.constant(zones / zones.sum(axis=0)), 3, 0)
-    area, late = area - level, late - level
-    by_lead = {
-        "unlike_slope": 1 - alike,
-        "unlike_qrs": 1 - like_qrs,
-        "unlike_t": 1 - like_t,
-        "unlike_p": 1 - like_p,
-        "qrs_ratio": xp.sqrt(qrs / its_qrs),
-        "slope_ratio": xp.sqrt(steep / its_steep),
-        "p_ratio": xp.sqrt(p / its_p),
-        "t_change": _change(backend, like_t, t, its_t, its_qrs),
-        "t_over_qrs": xp.sqrt(t / qrs),
-        "t_discordance": 1 - area * late / (qrs + (area * area + late * late) / 2),
-        "noise": xp.sqrt(noise / its_steep),
-        "normal_p_size": xp.sqrt(its_p / its_steep),
-        "unlike_bare_p": 1 - bare[0],
-        "bare_p_change": _change(backend, *bare, bare[2]),
-        "unlike_near_p": 1 - near[0],
-        "near_p_change": _change(backend, *near, near[2]),
-    }
+    xp, weight, by_lead = backend.xp, shapes.weight, compare_with_normal(backend, shapes, normal, before_s)
     # The ceilings keep a lead in which the normal beat is tiny from swamping the others.
     found = {
         name: over_leads(backend, xp.minimum(x, FEATURES[name][1]), weight) for name, x in by_lead.items()
     }
     say = xp.minimum(2 * weight.shape[1] * weight, 1)  # A poor lead cannot decide alone.
-    most, least = (say * (1 - alike)).max(axis=1), xp.where(shapes.live, 1.5 - alike - say / 2, 2).min(axis=1)
+    unlike = by_lead["unlike_slope"]
+    most, least = (say * unlike).max(axis=1), xp.where(shapes.live, unlike + (1 - say) / 2, 2).min(axis=1)
     return found | {"most_unlike": most, "least_unlike": least}

@@ -11,7 +11,6 @@ from ecgx.backends import Backend, composite
 from ecgx.backends.specs import TINY, SpikeSpec
 from ecgx.morphology.blocks import Blocks
 from ecgx.morphology.shapes import Shapes
-from ecgx.morphology.similarity import energies
 from ecgx.morphology.windows import RATE_HZ
 
 #: All but the last are logarithms of a ratio of curvatures.
@@ -42,7 +41,7 @@ def spike_features(
     scale = xp.minimum((off - on) * (fs / RATE_HZ / BODY_END_S), fs)
     clear = xp.clip((CLEAR_S - blocks.before_s) * fs, -ahead, -2 * LATENCY_S * fs)
     edges = xp.stack([clear, ONSET_END_S * scale, BODY_START_S * scale]) + (ahead + 1)
-    weight = shapes.weight / (energies(backend, shapes.qrs) + TINY)
+    weight = shapes.weight / (shapes.energy + TINY)
     peaks = curvature_peaks(backend, x, start, edges.astype(np.int32), weight, spec)
     early, background, at_onset, body = xp.log(peaks[:4] + FLOOR) / 2
     return xp.stack(

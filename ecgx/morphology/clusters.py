@@ -11,12 +11,17 @@ from ecgx.backends.specs import CROWDED_WEIGHT
 from ecgx.morphology.windows import between
 
 
-def cluster(backend: Backend, may_join: Array) -> Array:
+@composite("cluster")
+def cluster(backend: Backend, alike: Array, size: Array, weight: Array, kind: Array, spec: None) -> Array:
     """Each beat joins the one that most beats may join, among itself and those that it may join.
 
-    ``may_join[block, a, b]`` need not be symmetric: a noisy beat may join a clean one, and not the reverse.
+    It may join one of its `kind` at a distance under 1. That is one less how `alike` they are, times the sum
+    of their sizes, and added over the leads by the beat's own `weight`. So a noisy beat may join a clean one,
+    and not the reverse.
     """
     xp = backend.xp
+    distance = ((1 - alike) * (size[..., None] + size[:, :, None]) * weight[..., None]).sum(axis=1)
+    may_join = (distance < 1) & (kind[:, :, None] == kind[:, None, :])
     may_join = (may_join | xp.eye(may_join.shape[1], dtype=bool)).astype(np.int16)
     return (may_join * may_join.sum(axis=1, keepdims=True, dtype=np.int16)).argmax(axis=2).astype(np.int32)
 
@@ -27,15 +32,32 @@ def membership(backend: Backend, clusters: Array) -> Array:
     return (clusters[:, None, :] == names[:, None]).astype(np.float32)
 
 
+@composite("cluster_totals")
+def cluster_totals(backend: Backend, x: Array, clusters: Array, spec: None) -> Array:
+    """The sum of (blocks, rows, slots) over the members of each cluster."""
+    return x @ backend.xp.swapaxes(membership(backend, clusters), 1, 2)
+
+
+def of_cluster(backend: Backend, x: Array, clusters: Array) -> Array:
+    """From (..., blocks, clusters) to what each beat's own cluster has."""
+    xp, (count, slots) = backend.xp, clusters.shape
+    own = clusters + slots * xp.arange(count, dtype=np.int32)[:, None]
+    return xp.take(x.reshape(*x.shape[:-2], -1), own, axis=-1)
+
+
+def own_totals(backend: Backend, clusters: Array, *columns: Array) -> Array:
+    """(columns, blocks, slots): the sum of each over the beat's own cluster."""
+    sums = cluster_totals(backend, backend.xp.stack(columns, axis=1).astype(np.float32), clusters, None)
+    return of_cluster(backend, backend.xp.swapaxes(sums, 0, 1), clusters)
+
+
 class Means(NamedTuple):
     """Templates by cluster, of which those without a member are undefined, and what they leave of each beat.
 
     The last three fields have every other value of a window, as P and T waves are slow.
     """
 
-    steps: (
-        Array  # From each value to the next, or NaN. Unlike values, they average to no jump where one ends.
-    )
+    steps: Array  # From each value to the next, or NaN. Unlike values, they average to no jump at an end.
     scatter: Array  # The mean square of the members' `residual`.
     residual: Array  # The slope of each beat less that of its template.
     bend: Array  # For each beat, how much the slope of its template changes in a sample.

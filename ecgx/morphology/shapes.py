@@ -5,27 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgx.arrays import Array
-from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends import Backend, composite
+from ecgx.backends.specs import CROWDED_WEIGHT, SLOPE_LAG, TINY
 from ecgx.morphology.blocks import Blocks
-from ecgx.morphology.clusters import average, cluster
+from ecgx.morphology.clusters import cluster, membership, own_totals
+from ecgx.morphology.neighbours import near_in_time, of_neighbours, with_neighbours
 from ecgx.morphology.similarity import energies, similarity, totals
 from ecgx.morphology.strip import decimation
 from ecgx.morphology.windows import (
     BEFORE,
     QRS,
     SIZE,
-    SLOPE_LAG,
     Windows,
     between,
     cut,
+    slope_sums,
     slopes,
     window_index,
     window_spec,
 )
 
 MOST_LAG = 6  # 48 ms: beats of one shape may be marked on R in one and on S in the other.
-NEIGHBOURS, NEIGHBOUR_S = 4, 5.0  # Enough to find a beat's like in quadrigeminy, and in a slow escape rhythm.
 FLAT = 1e-6  # Of its level, a lead varies by no more than the rounding of the low pass.
 CLEAN = 0.02  # A lead whose beats repeat more closely than this counts for no more.
 # Beats of one shape differ by this, and by so many times what noise makes neighbours differ, up to a limit.
@@ -46,11 +46,13 @@ class Shapes(NamedTuple):
     shift: Array  # (blocks, slots): how many window samples after the beat's own sample they are anchored.
     spans: Array  # For `average`.
     qrs: Array  # The slope of the QRS complex, before the alignment.
+    energy: Array  # (blocks, leads, slots): that slope's.
+    width: Array  # (blocks, slots): how many samples it fills.
+    blunt: Array  # (blocks, slots): that slope over its change.
     live: Array  # (blocks, leads, slots): whether the lead has signal.
     weight: Array  # (blocks, leads, slots): by how well the lead repeats. They add up to 1, or to 0.
-    near: Array  # (blocks, slots, slots): 1 for a beat's neighbours in time.
-    unlike: Array  # (blocks, slots, slots): one less the similarity of two QRS complexes, over the leads.
-    unrepeated: Array  # (blocks, leads, slots): the same in one lead, for the most similar neighbour.
+    akin: Array  # (blocks, neighbours, slots): 1 for a neighbour in time with a like QRS complex.
+    unrepeated: Array  # (blocks, leads, slots): one less the similarity to the most similar neighbour.
     noise_share: Array  # (blocks, leads, slots): what is typical of that among the beats around.
     clusters: Array  # (blocks, slots), by QRS complex.
 
@@ -66,17 +68,9 @@ def anchors(blocks: Blocks, fs: float) -> tuple[Array, Array]:
     return blocks.sample // step, (blocks.sample % step).astype(np.float32) / step
 
 
-def has_signal(backend: Backend, qrs: Array, level: Array, size: int) -> Array:
-    """Whether the slope of a QRS complex is more than rounding leaves in so many values at that level."""
-    return energies(backend, qrs) > size * (FLAT * level) ** 2 + TINY
-
-
-def near_in_time(backend: Backend, blocks: Blocks) -> Array:
-    """`Shapes.near`."""
-    slots = np.arange(blocks.sample.shape[1])
-    apart = abs(np.subtract.outer(slots, slots))
-    near = abs(blocks.time_s[:, :, None] - blocks.time_s[:, None, :]) <= NEIGHBOUR_S
-    return (near & blocks.filled[:, None]) * backend.constant((apart > 0) & (apart <= NEIGHBOURS))
+def has_signal(energy: Array, level: Array, size: int) -> Array:
+    """Whether the `energy` of a QRS complex's slope is more than rounding leaves in so many values."""
+    return energy > size * (FLAT * level) ** 2 + TINY
 
 
 def clear_spans(backend: Backend, windows: Windows, blocks: Blocks) -> Array:
@@ -85,12 +79,17 @@ def clear_spans(backend: Backend, windows: Windows, blocks: Blocks) -> Array:
     return backend.xp.stack(backend.xp.broadcast_arrays(windows.first, *clear, windows.last - 1))
 
 
-def own_waves(backend: Backend, blocks: Blocks) -> Array:
-    """1 at each fourth value of a window that has the beat's own P or T wave, and none of a neighbour's."""
-    start = window_index(T_END_S * backend.xp.sqrt(blocks.before_s) - blocks.before_s)
-    stop, time = window_index(blocks.after_s - P_START_S), np.arange(0, SIZE, 4)
-    own = between(backend, (start + 3) // 4, (stop + 3) // 4, len(time))[:, None]
-    return own * backend.constant((time < QRS.start) | (time > QRS.stop))
+def own_span(backend: Backend, blocks: Blocks) -> Array:
+    """Where in its window a beat's own waves may start and stop, clear of its neighbours'."""
+    start_s = T_END_S * backend.xp.sqrt(blocks.before_s) - blocks.before_s
+    return window_index(backend.xp.stack([start_s, blocks.after_s - P_START_S]))
+
+
+def own_waves(backend: Backend, span: Array, qrs: tuple[int, int] = (QRS.start, QRS.stop)) -> Array:
+    """1 at each fourth value of a window that lies in its `own_span`, and outside the QRS complex."""
+    time, (start, stop) = np.arange(0, SIZE, 4), (span + 3) // 4
+    own = between(backend, start, stop, len(time))[:, None]
+    return own * backend.constant((time < qrs[0]) | (time > qrs[1]))
 
 
 def find_shapes(backend: Backend, strip: Array, blocks: Blocks, fs: float) -> Shapes:
@@ -100,58 +99,100 @@ def find_shapes(backend: Backend, strip: Array, blocks: Blocks, fs: float) -> Sh
     complexes = cut(backend, strip, start, fraction, spec)
     wide = slopes(complexes.values, slice(SLOPE_LAG, spec.size - SLOPE_LAG - 1))
     qrs = wide[..., MOST_LAG:-MOST_LAG]
-    live = has_signal(backend, qrs, complexes.level, spec.size)
+    zone = margin, margin + qrs.shape[3]
+    energy, _, size, change = slope_sums(backend, complexes.values, zone)
+    live = has_signal(energy, complexes.level, spec.size)
     alike, lag = similarity(backend, wide, qrs[..., ::2], 2)
 
-    near = near_in_time(backend, blocks)
-    band = np.arange(slots) + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)[:, None]
-    band = backend.constant(band.clip(0, slots - 1) + slots * np.arange(slots), np.int32)
-    alike_near, is_near = (
-        xp.take(x.reshape(*x.shape[:-2], -1), band, axis=-1) for x in (alike, near[:, None])
-    )
-    unrepeated = 1 - (alike_near * is_near).max(axis=2)
+    near, seen = near_in_time(backend, blocks), live.astype(np.float32)
+    alike_near = with_neighbours(backend, alike)
+    unrepeated = 1 - (alike_near * near[:, None]).max(axis=2)
     # A mean of roots, which a lone ectopic beat hardly moves.
-    seen, around = live.astype(np.float32), xp.swapaxes(near + xp.eye(slots, dtype=np.float32), 1, 2)
-    noise_share = ((xp.sqrt(unrepeated) * seen) @ around / xp.maximum(seen @ around, 1)) ** 2
+    root, count = (
+        x + xp.einsum("blns,bns->bls", of_neighbours(backend, x), near)
+        for x in (xp.sqrt(unrepeated) * seen, seen)
+    )
+    noise_share = (root / xp.maximum(count, 1)) ** 2
     weight = seen / ((CLEAN + noise_share) * xp.sqrt(CLEAN + noise_share))
     weight = weight / (weight.sum(axis=1, keepdims=True) + TINY)
 
-    unlike = 1 - over_leads(backend, alike, weight)
+    akin = near * (xp.einsum("blns,bls->bns", alike_near, weight) > 1 - LEAST_ALIKE)
     allowed = xp.minimum(ALIKE + NOISE_ALLOWANCE * over_leads(backend, noise_share, weight), LEAST_ALIKE)
-    clusters = cluster(backend, unlike < allowed[..., None])
-    alike, lag = (xp.take_along_axis(x, clusters[:, None, :, None], 3)[..., 0] for x in (alike, lag))
+    kind = xp.where(live.any(axis=1), -1, xp.arange(slots, dtype=np.int32))  # A beat with no signal is alone.
+    clusters = cluster(backend, alike, xp.full_like(seen, 0.5), weight / allowed[:, None], kind, None)
+    leader = slots * xp.arange(live.size, dtype=np.int32).reshape(live.shape) + clusters[:, None]
+    alike, lag = xp.take(alike, leader), xp.take(lag, leader)
     say = weight * xp.maximum(alike, 0) ** 2
     shift = over_leads(backend, lag, say) / (say.sum(axis=1) + TINY)
 
     windows = cut(backend, strip, start, fraction + shift * spec.step, window_spec(fs))
     live, spans = live & (windows.first < windows.last), clear_spans(backend, windows, blocks)
-    return Shapes(windows, shift, spans, qrs, live, weight, near, unlike, unrepeated, noise_share, clusters)
+    width = over_leads(backend, size * size / (energy + TINY), weight)
+    blunt = over_leads(backend, xp.sqrt((energy + TINY) / (change + TINY)), weight)
+    return Shapes(
+        windows,
+        shift,
+        spans,
+        qrs,
+        energy,
+        width,
+        blunt,
+        live,
+        weight,
+        akin,
+        unrepeated,
+        noise_share,
+        clusters,
+    )
 
 
-def noise_power(backend: Backend, x: Array, count: Array) -> Array:
-    """The variance of the noise in rows that have so many values among zeros. Brief waves hardly count."""
-    xp = backend.xp
-    root = totals(backend, xp.sqrt(xp.abs(x))) / (_ROOT_MEAN * xp.maximum(count, 1))
+def roots(backend: Backend, x: Array) -> Array:
+    """The sum of the roots of each row's magnitudes, in which brief waves hardly count."""
+    return totals(backend, backend.xp.sqrt(backend.xp.abs(x)))
+
+
+def noise_power(backend: Backend, root: Array, count: Array) -> Array:
+    """The variance of the noise in so many values, from their `roots`."""
+    root = root / (_ROOT_MEAN * backend.xp.maximum(count, 1))
     return (root * root) ** 2
 
 
 def wave_clusters(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Array, Array]:
     """The clusters of beats that share P and T waves too, and each window's weight in their templates."""
-    xp, steadiness = backend.xp, shapes.live / (CLEAN + shapes.unrepeated)
-    residual = average(backend, shapes.windows.values, shapes.clusters, steadiness, shapes.spans).residual
-    # Where a neighbour intrudes, the template of the QRS cluster stands in.
-    own = own_waves(backend, blocks)
-    residual, count = residual[..., ::2] * own, totals(backend, own)
-
-    together = shapes.clusters[:, :, None] == shapes.clusters[:, None, :]
-    members = together.sum(axis=2, dtype=np.uint8).astype(np.float32)[:, None]
-    noise = noise_power(backend, residual, count) * members / xp.maximum(members - 1, 1)
-    size, energy = energies(backend, shapes.qrs), energies(backend, residual)
-    both = energy[..., None] + energy[:, :, None]
-    distance = (1 - similarity(backend, residual, residual, 1)[0]) * both
-    allowed = LEAST_DIFFERENCE * size + BEYOND_NOISE * 2 * noise * count + TINY
-    close = over_leads(backend, distance, shapes.weight / allowed) < 1
-    on_time = blocks.premature[:, :, None] == blocks.premature[:, None, :]
-    return cluster(backend, together & on_time & close), shapes.live * size / (
-        noise + LEAST_NOISE * size + TINY
+    xp, size, steadiness = backend.xp, shapes.energy, shapes.live / (CLEAN + shapes.unrepeated)
+    spans, qrs = (shapes.spans, own_span(backend, blocks)), (QRS.start, QRS.stop)
+    residual, energy, root, count = wave_residual(
+        backend, shapes.windows.values, shapes.clusters, steadiness, *spans, qrs
     )
+    members = own_totals(backend, shapes.clusters, xp.ones_like(shapes.shift))[0][:, None]
+    noise = noise_power(backend, root, count) * members / xp.maximum(members - 1, 1)
+    allowed = LEAST_DIFFERENCE * size + BEYOND_NOISE * 2 * noise * count + TINY
+    alike, kind = similarity(backend, residual, residual, 1)[0], 2 * shapes.clusters + blocks.premature
+    clusters = cluster(backend, alike, energy, shapes.weight / allowed, kind, None)
+    return clusters, shapes.live * size / (noise + LEAST_NOISE * size + TINY)
+
+
+@composite("wave_residual")
+def wave_residual(
+    backend: Backend,
+    values: Array,
+    clusters: Array,
+    weight: Array,
+    spans: Array,
+    own_span: Array,
+    qrs: tuple[int, int],
+) -> tuple[Array, ...]:
+    """The slope of `own_waves` less the cluster's mean, and its energy, its `roots` and its number of values.
+
+    `weight` and `spans` are those of `average`.
+    """
+    xp, time = backend.xp, backend.constant(np.arange(4, SIZE, 4), np.int32)
+    first, low, high, last = spans[..., None]
+    waves, own = slopes(values, slice(4, SIZE - SLOPE_LAG, 4)), own_waves(backend, own_span, qrs)[..., 1:]
+    weight = weight[..., None] * ((time >= first + SLOPE_LAG) & (time <= last - SLOPE_LAG))
+    weight = xp.where((time >= low) & (time < high), weight, CROWDED_WEIGHT * weight)
+    members = membership(backend, clusters)[:, None]
+    mean = xp.swapaxes(members, 2, 3) @ (members @ (weight * waves) / (members @ weight + TINY))
+    residual = xp.where(weight > 0, waves - mean, 0) * own
+    count = xp.broadcast_to(totals(backend, own), weight.shape[:3])
+    return residual, energies(backend, residual), roots(backend, residual), count

@@ -47,14 +47,6 @@ def covariances(
     return aa - mean_a * mean_a, bb - mean_b * mean_b, ab - mean_a * mean_b
 
 
-def correlations(backend: Backend, a: Array, b: Array, *zones: slice) -> list[tuple[Array, Array, Array]]:
-    """For each zone, Pearson's correlation of the windows `a` with `b`, and their two variances."""
-    xp, ends = backend.xp, np.array([(zone.start, zone.stop) for zone in zones]).T[..., None, None, None]
-    aa, bb, ab = covariances(backend, a, b, *backend.constant(ends, np.int32), None)
-    aa, bb = xp.maximum(aa, TINY), xp.maximum(bb, TINY)
-    return list(zip(xp.clip(ab / (xp.sqrt(aa) * xp.sqrt(bb)), -1, 1), aa, bb, strict=True))
-
-
 def totals(backend: Backend, x: Array) -> Array:
     """The sum along the last axis. Over short rows, NumPy's `sum` takes three times as long."""
     return backend.xp.einsum("...t->...", x)

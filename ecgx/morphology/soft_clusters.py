@@ -8,20 +8,22 @@ import numpy as np
 
 from ecgx.arrays import Array
 from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends.specs import SLOPE_LAG, TINY
 from ecgx.morphology.blocks import Blocks
+from ecgx.morphology.neighbours import near_in_time, of_neighbours, with_neighbours
 from ecgx.morphology.shapes import (
     ALIKE,
     BEYOND_NOISE,
     LEAST_ALIKE,
     LEAST_DIFFERENCE,
     LEAST_NOISE,
-    near_in_time,
     noise_power,
+    own_span,
     own_waves,
+    roots,
 )
 from ecgx.morphology.similarity import energies, totals
-from ecgx.morphology.windows import QRS, SIZE, SLOPE_LAG, Windows, slopes
+from ecgx.morphology.windows import QRS, SIZE, Windows, slopes
 
 STEEPNESS = 6  # A beat counts half at the difference that is allowed, and 1/65 at twice that.
 HALF_AT = 0.4  # Of the limit for P and T waves. Else many beats just beyond it would outweigh an odd one.
@@ -42,8 +44,9 @@ def soft_clusters(backend: Backend, windows: Windows, live: Array, blocks: Block
 
     # A harmonic mean heeds the most similar neighbours, so bigeminy does not pass for noise.
     unlike = _distances(backend, qrs, xp.ones_like(qrs)) / (size[..., None] + size[:, :, None])
-    near = near_in_time(backend, blocks)[:, None] * both
-    repeats = totals(backend, near / (ALIKE + BEYOND_NOISE * unlike)) / xp.maximum(totals(backend, near), 1)
+    near = near_in_time(backend, blocks)[:, None] * of_neighbours(backend, seen) * seen[:, :, None]
+    repeats = near / (ALIKE + BEYOND_NOISE * with_neighbours(backend, unlike))
+    repeats = repeats.sum(axis=2) / xp.maximum(near.sum(axis=2), 1)
     strictness = (repeats + 1 / LEAST_ALIKE)[..., None]
     say = both * strictness  # It is over 1 in a lead with signal.
     say = say / xp.maximum(say.sum(axis=1, keepdims=True), 1)
@@ -55,12 +58,14 @@ def soft_clusters(backend: Backend, windows: Windows, live: Array, blocks: Block
     waves = slopes(backend.pad(windows.values, 2 * SLOPE_LAG, 0), slice(2 * SLOPE_LAG, SIZE + SLOPE_LAG, 4))
     time = xp.arange(0, SIZE, 4)
     known = (time - SLOPE_LAG >= windows.first[..., None]) & (time + SLOPE_LAG < windows.last[..., None])
-    own = own_waves(backend, blocks) * (known & live[..., None])
+    own = own_waves(backend, own_span(backend, blocks)) * (known & live[..., None])
     alike = 1 / (1 + by_qrs[:, None])
     members = alike @ own
     residual = (waves - alike @ (waves * own) / xp.maximum(members, 1)) / xp.sqrt(size)[..., None]
     count = totals(backend, own)
-    noise = noise_power(backend, xp.sqrt(own * (residual**2 + LEAST_RESIDUAL**2) + TINY), count)
+    noise = noise_power(
+        backend, roots(backend, xp.sqrt(own * (residual**2 + LEAST_RESIDUAL**2) + TINY)), count
+    )
     allowed = size * (LEAST_DIFFERENCE + BEYOND_NOISE * 2 * noise * count)
     by_waves = excess(_distances(backend, waves, own) / (HALF_AT * allowed[..., None]))
 

@@ -11,14 +11,13 @@ import numpy as np
 
 from ecgx.arrays import Array
 from ecgx.backends import Backend, composite
-from ecgx.backends.specs import WindowSpec
+from ecgx.backends.specs import SLOPE_LAG, WindowSpec
 from ecgx.morphology.strip import decimation
 
 RATE_HZ = 125.0
 BEFORE = 60  # 480 ms, which holds the P wave of a first-degree block. The beat itself is at this index.
 SIZE = 160  # To 800 ms after the beat, which holds the T wave of a long QT at a slow rate.
 QRS = slice(BEFORE - 14, BEFORE + 17)  # From 112 ms before the beat to 128 ms after: the widest complex.
-SLOPE_LAG = 2  # A change over twice this, 32 ms, favours waves over both wander and muscle noise.
 
 
 class Windows(NamedTuple):
@@ -73,6 +72,24 @@ def slopes(values: Array, zone: slice) -> Array:
     """The slope of windows at the values that `zone` picks."""
     early, late = (slice(zone.start + lag, zone.stop + lag, zone.step) for lag in (-SLOPE_LAG, SLOPE_LAG))
     return values[..., late] - values[..., early]
+
+
+@composite("slope_sums")
+def slope_sums(backend: Backend, values: Array, zone: tuple[int, int]) -> Array:
+    """The sums of slope², of slope² times its place, of |slope| and of its change², over up to 32 values."""
+    xp, slope = backend.xp, slopes(values, slice(*zone))
+    change, place = slope[..., 1:] - slope[..., :-1], backend.constant(np.arange(*zone))
+    sums = (slope * slope, slope * slope * place, xp.abs(slope), change * change)
+    return xp.stack([x.sum(axis=-1) for x in sums])
+
+
+def value_at(backend: Backend, values: Array, row: Array, place: Array) -> Array:
+    """Between two values of the window that each `row` counts to. A NaN `place` reads its first."""
+    xp = backend.xp
+    place = xp.clip(xp.where(xp.isnan(place), 0, place), 0, SIZE - 1.001)
+    at = row * SIZE + place.astype(np.int32)
+    early, late = xp.take(values, at), xp.take(values, at + 1)
+    return early + (place - xp.floor(place)) * (late - early)
 
 
 def window_index(from_beat_s: Array) -> Array:

@@ -47,14 +47,14 @@ DROPPED = 0.35  # By so much in all must the chances of its intervals exceed `LI
 
 def atrial_evidence(time_s: Floats, features: Floats, looked_at: Ints, seen: Floats) -> Floats:
     """(`EVIDENCE`, beats). Each beat takes over what was `seen` at the nearest of those `looked_at`."""
-    table = np.zeros((len(EVIDENCE), len(time_s)), np.float16)
+    table = np.zeros((len(EVIDENCE), len(time_s)), np.float32)
     table[: len(P_FEATURES)] = features[[list(FEATURES).index(name) for name in P_FEATURES]]
     if len(looked_at):
         borders = time_s.searchsorted((time_s[looked_at[1:]] + time_s[looked_at[:-1]]) / 2)
         counts = np.diff(borders, prepend=0, append=len(time_s))
         odds, near = seen.clip(-MOST_ODDS, MOST_ODDS), window_sums(np.ones(len(counts)), USUAL_LOOKS)
         usual = [window_sums(row, USUAL_LOOKS) / near for row in odds]
-        table[len(P_FEATURES) : -2] = np.concatenate([odds, usual], dtype=np.float16).repeat(counts, axis=1)
+        table[len(P_FEATURES) : -2] = np.concatenate([odds, usual], dtype=np.float32).repeat(counts, axis=1)
         table[-2, looked_at] = 1
         log_rr = np.log(np.diff(time_s, prepend=time_s[0] - 1).clip(*RR_RANGE_S), dtype=np.float32)
         table[-1] = log_rr - log_rr[looked_at].repeat(counts)

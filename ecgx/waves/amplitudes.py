@@ -10,7 +10,7 @@ from ecgx.backends.specs import DeflectionSpec
 from ecgx.morphology.blocks import LONGEST_RR_S, Blocks, next_in_block
 from ecgx.morphology.shapes import Shapes
 from ecgx.morphology.similarity import energies
-from ecgx.morphology.windows import BEFORE, RATE_HZ, SIZE
+from ecgx.morphology.windows import BEFORE, RATE_HZ, value_at
 
 LEVEL_S = 0.02  # The isoelectric level is the mean of this long before the QRS onset: one cycle of hum.
 LONGEST_QRS_S = 0.24
@@ -36,13 +36,8 @@ def measure_amplitudes(
 
     def value(offset: Array) -> Array:
         """Of the low-passed signal, so many samples from each beat."""
-        place = BEFORE - shapes.shift + offset / ratio
-        place = xp.clip(xp.where(xp.isnan(place), 0, place), 0, SIZE - 1.001)
-        at = row * SIZE + place.astype(np.int32)
-        early, late = xp.take(windows.values, at), xp.take(windows.values, at + 1)
-        return xp.where(
-            (offset >= low) & (offset <= high), early + (place - xp.floor(place)) * (late - early), math.nan
-        )
+        found = value_at(backend, windows.values, row, BEFORE - shapes.shift + offset / ratio)
+        return xp.where((offset >= low) & (offset <= high), found, math.nan)
 
     whole = (points["qrs_on"] - before >= low) & (points["qrs_off"] <= high)
     on, off = (xp.where(whole, points[name], 0).astype(np.int32) for name in ("qrs_on", "qrs_off"))

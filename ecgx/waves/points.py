@@ -1,17 +1,18 @@
 """From the templates of a block to the onsets, peaks and ends of each of its beats."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ecgx.arrays import Array
 from ecgx.backends import Backend
-from ecgx.backends.specs import TINY
+from ecgx.backends.specs import SLOPE_LAG, TINY
 from ecgx.morphology.blocks import Blocks
-from ecgx.morphology.clusters import Means, average, membership
+from ecgx.morphology.clusters import Means, average, cluster_totals, of_cluster
 from ecgx.morphology.shapes import Shapes, wave_clusters
 from ecgx.morphology.similarity import covariances
-from ecgx.morphology.windows import BEFORE, SIZE, SLOPE_LAG
+from ecgx.morphology.windows import BEFORE, SIZE
 from ecgx.waves.locator import LOCATED, PEAKS, Templates, locate
 
 # A wave starts in the first lead and ends in the last. The leads' mean is moved outward by so many of
@@ -28,17 +29,21 @@ def make_templates(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Ar
     """Each beat's cluster, and the clusters' templates. One with no members is undefined."""
     clusters, weight = wave_clusters(backend, shapes, blocks)
     means = average(backend, shapes.windows.values, clusters, weight, shapes.spans)
-    return clusters, means, templates_of(backend, means, membership(backend, clusters), weight > 0, blocks)
+    templates = templates_of(
+        backend, means, lambda x: cluster_totals(backend, x, clusters, None), weight > 0, blocks
+    )
+    return clusters, means, templates
 
 
-def templates_of(backend: Backend, means: Means, members: Array, live: Array, blocks: Blocks) -> Templates:
-    """`means` with the number and the timing of their `members`, which are (blocks, templates, slots)."""
-    members, live = backend.xp.swapaxes(members, 1, 2), live.astype(np.float32)
-    count = live @ members
+def templates_of(
+    backend: Backend, means: Means, total: Callable[[Array], Array], live: Array, blocks: Blocks
+) -> Templates:
+    """`means` with the number and the timing of their members, over which `total` adds up."""
+    live = live.astype(np.float32)
+    count = total(live)
     divisor = backend.xp.maximum(count, 1)
     timing = (
-        (x[:, None] * live) @ members / divisor
-        for x in (blocks.before_s, blocks.after_s, blocks.irregularity)
+        total(x[:, None] * live) / divisor for x in (blocks.before_s, blocks.after_s, blocks.irregularity)
     )
     return Templates(means.steps, means.scatter, count, *timing)
 
@@ -48,7 +53,7 @@ def find_points(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Array
     xp, (clusters, means, templates) = backend.xp, make_templates(backend, shapes, blocks)
     at, odds = join_leads(backend, *locate(backend, templates), templates.members > 0)
     at = xp.where(_by_point(backend, odds, 1) > 0, at, math.nan)
-    at, odds = (xp.take_along_axis(x, clusters[None], 2) for x in (at, odds))
+    at, odds = of_cluster(backend, at, clusters), of_cluster(backend, odds, clusters)
     at = xp.where(shapes.live.any(axis=1), at, math.nan)
     on, off = (xp.stack([at[LOCATED.index(f"{wave}_{end}")] for wave in PEAKS]) for end in ("on", "off"))
     return at + _by_point(backend, _drift(backend, shapes, means, on, off), 0), odds[0]

@@ -11,7 +11,7 @@ from ecgx.errors import InputError, InputTypeError
 from ecgx.morphology.blocks import LONGEST_RR_S, Blocks, fixed_blocks
 from ecgx.morphology.clusters import weighted_means
 from ecgx.morphology.shapes import anchors, clear_spans, has_signal
-from ecgx.morphology.similarity import totals
+from ecgx.morphology.similarity import energies, totals
 from ecgx.morphology.soft_clusters import soft_clusters
 from ecgx.morphology.strip import make_strip
 from ecgx.morphology.windows import QRS, RATE_HZ, Windows, cut, slopes, window_spec
@@ -115,7 +115,7 @@ def _beats(backend: Backend, beats: Any, length: int) -> Array:
 def _positions(backend: Backend, x: Array, beats: Array, fs: float) -> dict[str, Array]:
     xp, blocks = backend.xp, fixed_blocks(backend, beats, x.shape[1], fs)
     windows = cut(backend, make_strip(backend, x, fs), *anchors(blocks, fs), window_spec(fs))
-    live = has_signal(backend, slopes(windows.values, QRS), windows.level, QRS.stop - QRS.start)
+    live = has_signal(energies(backend, slopes(windows.values, QRS)), windows.level, QRS.stop - QRS.start)
     templates, usable = _templates(backend, windows, live, blocks)
     by_lead = locate(backend, templates, every=backend.is_traced(x))
     located, odds = join_leads(backend, *by_lead, usable, LEAST_SPREAD)
@@ -139,7 +139,7 @@ def _templates(backend: Backend, windows: Windows, live: Array, blocks: Blocks) 
     xp, (members, weight) = backend.xp, soft_clusters(backend, windows, live, blocks)
     spans = clear_spans(backend, windows, blocks)
     means = weighted_means(backend, windows.values, members[:, None], weight, spans)
-    templates = templates_of(backend, means, members, live, blocks)
+    templates = templates_of(backend, means, lambda x: x @ xp.swapaxes(members, 1, 2), live, blocks)
     squares = xp.where(xp.isnan(means.steps), 0, means.steps) ** 2
     size = totals(backend, squares[..., slice(*MAIN_DEFLECTION)][..., :-1])
     usable = (templates.members > LEAST_MEMBERS) & (size > LEAST_QRS * totals(backend, squares) + TINY)

@@ -1,0 +1,121 @@
+"""Clusters of beats, and the sums over their members."""
+
+import numpy as np
+
+from ecgx.arrays import Floats, Ints
+from ecgx.backends.cpu import simd
+from ecgx.backends.cpu.vectors import LANES, within
+from ecgx.backends.specs import CROWDED_WEIGHT, SLOPE_LAG, TINY
+from ecgx.runtime.jit import kernel, plain
+
+
+def cluster(alike: Floats, size: Floats, weight: Floats, kind: Ints, spec: None) -> Ints:
+    out, scratch = np.empty(kind.shape, np.int32), np.empty((kind.shape[1] + 1, kind.shape[1]), np.float32)
+    _join(plain(alike), plain(size), plain(weight), kind.astype(np.float32), scratch, out)
+    return out
+
+
+@kernel
+def _join(alike: Floats, size: Floats, weight: Floats, kind: Floats, may_join: Floats, out: Ints) -> None:
+    """The last row of `may_join` ranks the beats: by how many may join them, and then by their slot."""
+    blocks, leads, slots = size.shape
+    zero, rank = simd.zeros(size, LANES), simd.pointer(may_join, slots * slots)
+    for block in range(blocks):
+        for k in range(0, slots, LANES):
+            count, kinds = zero, simd.load(kind, block * slots + k, LANES)
+            for a in range(slots):
+                distance = simd.absolute(kinds - kind[block, a])
+                for lead in range(leads):
+                    row = (block * leads + lead) * slots
+                    both = (simd.load(size, row + k, LANES) + size[block, lead, a]) * weight[block, lead, a]
+                    unlike = zero + 1.0 - simd.load(alike, (row + a) * slots + k, LANES)
+                    distance = simd.fma(unlike, both, distance)
+                joins = simd.where_less(distance, 1.0, 1.0, within(zero + 1.0, k, a, a + 1))
+                simd.store(may_join, a * slots + k, joins)
+                count = count + joins
+            simd.store(rank, k, count * slots - (simd.lane_numbers(zero) + k))
+        for a in range(slots):
+            best = zero
+            for k in range(0, slots, LANES):
+                best = simd.maximum(
+                    simd.load(may_join, a * slots + k, LANES) * simd.load(rank, k, LANES), best
+                )
+            out[block, a] = -np.int32(simd.largest(best)) % np.int32(slots)
+
+
+def cluster_totals(x: Floats, clusters: Ints, spec: None) -> Floats:
+    out = np.zeros(x.shape, np.float32)
+    _add_up(plain(x), plain(clusters), out)
+    return out
+
+
+@kernel
+def _add_up(x: Floats, clusters: Ints, out: Floats) -> None:
+    for block in range(len(x)):
+        for slot in range(x.shape[2]):
+            for row in range(x.shape[1]):
+                out[block, row, np.uint32(clusters[block, slot])] += x[block, row, slot]
+
+
+def wave_residual(
+    values: Floats, clusters: Ints, weight: Floats, spans: Ints, own_span: Ints, qrs: tuple[int, int]
+) -> tuple[Floats, ...]:
+    *rows, size = values.shape
+    residual, sums = np.empty((*rows, size // 4 - 1), np.float32), np.empty((3, *rows), np.float32)
+    scratch = np.empty((rows[2], 4, LANES), np.float32)
+    places = (x.astype(np.float32, order="C") for x in (spans, own_span))
+    _residual(plain(values), plain(clusters), plain(weight), *places, qrs, scratch, residual, sums)
+    return residual, *sums
+
+
+@kernel
+def _residual(
+    values: Floats,
+    clusters: Ints,
+    weight: Floats,
+    spans: Floats,
+    own_span: Floats,
+    qrs: tuple[int, int],
+    scratch: Floats,
+    residual: Floats,
+    sums: Floats,
+) -> None:
+    """A slot's `scratch` holds a vector of its slopes and their weights, and its cluster's sums of both."""
+    blocks, leads, slots, count = residual.shape
+    zero, apart = simd.zeros(values, LANES), blocks * leads * slots
+    for row in range(blocks * leads):
+        block = row // leads
+        for done in range(0, count, LANES):
+            k = min(done, count - LANES)  # The last vector overlaps the one before.
+            time = (simd.lane_numbers(zero) + (k + 1)) * 4.0
+            for slot in range(slots):
+                simd.store(scratch, (4 * slot + 2) * LANES, simd.interleave(zero, zero))
+            for slot in range(slots):
+                beat = row * slots + slot
+                x, span = simd.pointer(values, beat * values.shape[3] + 4 * k), simd.pointer(spans, beat)
+                waves = simd.every(simd.load(x, 4, 64) - simd.load(x, 0, 64), SLOPE_LAG, 4)
+                full = simd.pointer(weight, beat)[0]
+                crowded = full * np.float32(CROWDED_WEIGHT)
+                share = simd.where_less(time, span[2 * apart], full, crowded)
+                share = simd.where_less(time, span[apart], crowded, share)
+                share = simd.where_less(time - SLOPE_LAG, span[0], 0.0, share)
+                share = simd.where_less(time + (SLOPE_LAG - 1), span[3 * apart], share, 0.0)
+                simd.store(scratch, 4 * slot * LANES, waves)
+                simd.store(scratch, (4 * slot + 1) * LANES, share)
+                own = simd.pointer(scratch, (4 * clusters[block, slot] + 2) * LANES)
+                simd.store(own, 0, simd.fma(waves, share, simd.load(own, 0, LANES)))
+                simd.store(own, LANES, share + simd.load(own, LANES, LANES))
+            outside = simd.where_less(time, qrs[0], 1.0, simd.where_less(time, qrs[1] + 1, 0.0, 1.0))
+            for slot in range(slots):
+                beat, own = row * slots + slot, simd.pointer(scratch, (4 * clusters[block, slot] + 2) * LANES)
+                mean = simd.load(own, 0, LANES) / (simd.load(own, LANES, LANES) + TINY)
+                kept = simd.where_less(time, own_span[1, block, slot], outside, 0.0)
+                kept = simd.where_less(time, own_span[0, block, slot], 0.0, kept)
+                left = (simd.load(scratch, 4 * slot * LANES, LANES) - mean) * kept
+                left = simd.where_less(zero, simd.load(scratch, (4 * slot + 1) * LANES, LANES), left, 0.0)
+                simd.store(residual, beat * count + k, left)
+                new, out = within(zero + 1.0, k, done, count), simd.pointer(sums, beat)
+                left = simd.absolute(left) * new
+                out[0] = simd.total(left * left) + (out[0] if done else 0)
+                out[apart] = simd.total(simd.sqrt(left)) + (out[apart] if done else 0)
+                out[2 * apart] = simd.total(kept * new) + (out[2 * apart] if done else 0)
