@@ -195,6 +195,27 @@ def test_other_damage(load):
         load("I;II\n998;997\n1,002;996\n", fs=250)
 
 
+@pytest.mark.parametrize("mark", [" ", "\xa0", "\u202f", "'"])
+@pytest.mark.parametrize("separator", [";", ",", "\t"])
+@pytest.mark.parametrize(
+    ("name", "first", "step"), [("time", 599_616 * 10**12, 7_692_308), ("timestamp [ms]", 0, 1000 / 130)]
+)
+def test_marks_between_thousands(load, mark, separator, name, first, step):
+    """Polar's stamps, as a spreadsheet saves them."""
+    rows = [(first + round(i * step), round(3000 * x)) for i, x in enumerate(X[0])]
+    lines = [separator.join(f"{value:,}".replace(",", mark) for value in row) for row in rows]
+    record = load("\n".join([f"{name}{separator}ecg [uV]", *lines, ""]))
+    assert (record.fs, record.leads) == (130, ("ecg",))
+    same(record, 3 * X[:1])
+
+
+@pytest.mark.parametrize("row", ["{t} {a} {b}", "{t}\t{a} {b}", "{t} {a} {b:04}"])
+def test_spaces_between_columns_of_three_digits_stay(load, row):
+    counts = (500 + 200 * X).astype(int)
+    record = load("".join(row.format(t=i, a=a, b=b) + "\n" for i, (a, b) in enumerate(counts.T)), fs=250)
+    same(record, counts)
+
+
 @pytest.mark.parametrize("rest", ["1.6", "1.600,0.1", "1.600,0.1,-"])
 def test_a_cut_last_line_is_a_warning(load, rest):
     record = load(table() + rest)

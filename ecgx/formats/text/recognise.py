@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgx.formats.channels import Leads
-from ecgx.formats.text import columns, layout, lines, titles
+from ecgx.formats.text import columns, layout, lines, thousands, titles
 from ecgx.formats.text.description import Description
 from ecgx.formats.text.exports import (
     acqknowledge,
@@ -56,13 +56,14 @@ def describe(path: Path, head: list[str], asked: Collection[str] = ()) -> Descri
         return acqknowledge.describe(path, head)
     if monitor.is_log(head):
         return monitor.describe(path, head, asked)
-    shape = layout.find(path, head)
+    source = Source(path, rewrite=thousands.remover(head))
+    shape = layout.find(path, list(map(source.rewrite, head)))
     if opensignals.is_opensignals(head):
-        return Description(Source(path), shape, *opensignals.describe(path, head[: shape.start], shape.width))
+        return Description(source, shape, *opensignals.describe(path, head[: shape.start], shape.width))
     facts = titles.facts(shape.title)
     if watch.is_split(shape, facts):
         return watch.describe(path, shape, facts)
-    table = Description(Source(path), shape, facts, columns.describe(path, shape, facts, asked))
+    table = Description(source, shape, facts, columns.describe(path, shape, facts, asked))
     if openbci.is_openbci(head):
         facts = replace(facts, tolerance=openbci.TOLERANCE)
         return replace(table, facts=facts, columns=openbci.columns(path, shape, table.columns))
