@@ -11,7 +11,7 @@ from ecgx.backends import Backend, composite
 from ecgx.beats import evidence, levels, sequence
 from ecgx.beats.candidates import find_candidates
 from ecgx.beats.envelope import scale_envelopes
-from ecgx.beats.gaps import mask_gaps, probe_gaps, probe_spec
+from ecgx.beats.gaps import in_gaps, mask_gaps, probe_gaps, probe_spec
 from ecgx.beats.grid import Grid
 from ecgx.runtime.tiling import Tile
 from ecgx.signals import Reader, load_tile
@@ -83,8 +83,7 @@ def detect_tile(reader: Reader, tile: Tile, grid: Grid) -> TileBeats:
     if len(gaps):
         bounds = np.searchsorted(gaps[:, 0], np.arange(recordings + 1))
         for r in np.unique(gaps[:, 0]):
-            edges = gaps[bounds[r] : bounds[r + 1], 1:].ravel()
-            beats[r] = beats[r][np.searchsorted(edges, beats[r], side="right") % 2 == 0]
+            beats[r] = beats[r][~in_gaps(beats[r], gaps[bounds[r] : bounds[r + 1], 1:])]
     return TileBeats(beats, gaps, too_fast)
 
 

@@ -60,6 +60,11 @@ def join_gaps(gaps: Ints) -> Ints:
     return np.stack([gaps[np.r_[True, apart], 0], gaps[np.r_[apart, True], 1]], axis=1)
 
 
+def in_gaps(samples: Ints, gaps: Ints) -> Mask:
+    """Whether each sample, in any order, lies in one of the sorted, disjoint rows of [start, stop)."""
+    return np.asarray(np.searchsorted(gaps.ravel(), samples, side="right") % 2 == 1)
+
+
 def _runs(mask: Mask, shortest: int) -> Ints:
     """Rows of (row, start, stop) for each run of at least so many marks in a 2-D mask."""
     starts = ~get_backend(None, mask).window_max(~mask, shortest)  # Of so many marks: they are few.

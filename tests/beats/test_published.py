@@ -5,7 +5,7 @@ from scipy.signal import resample_poly
 import ecgx
 from ecgx.backends import get_backend
 from ecgx.beats import METHODS, as_source, check_method, detect_source, options_of
-from ecgx.beats.published import bands, neural
+from ecgx.beats.published import bands, neural, streaming
 from ecgx.errors import InputError
 from ecgx.formats import read_annotations
 from ecgx.scoring import reference_beats, score_beats
@@ -76,6 +76,27 @@ def test_a_gap_has_no_beats_and_is_reported(method, filler):
     found = detect_source(as_source(x, FS), method=method)
     assert_finds(found.beats, np.r_[beats[:10], beats[21:]])
     assert found.gaps.tolist() == [[start, stop]]
+
+
+def test_ten_empty_days_are_not_read(tmp_path, monkeypatch):
+    (x, beats), gap = lead(), 10 * 86_400 * FS
+    (200 * x).astype("<i2").tofile(tmp_path / "s.dat")
+    (tmp_path / "s.hea").write_text(f"s 1 {FS} {len(x)}\ns.dat 16 200 16 0 0 0 0 II")
+    (tmp_path / "r.hea").write_text(f"r/3 1 {FS}\ns {len(x)}\n~ {gap}\ns {len(x)}")
+    record, read, signal = ecgx.read(tmp_path / "r.hea"), [], ecgx.Record.signal
+    monkeypatch.setattr(ecgx.Record, "signal", lambda own, a, b: read.append(b - a) or signal(own, a, b))
+    found = detect_source(record, method="pan-tompkins")
+    assert_finds(found.beats, np.r_[beats, beats + len(x) + gap])
+    assert found.gaps.tolist() == [[len(x), len(x) + gap]]
+    assert 0 < sum(read) < gap / 20
+
+
+def test_no_feature_is_computed_for_a_lead_without_samples(monkeypatch):
+    x, beats = lead()
+    calls, tracks = [], streaming.published_tracks
+    monkeypatch.setattr(streaming, "published_tracks", lambda *args: calls.append(1) or tracks(*args))
+    assert_finds(ecgx.detect_beats([np.nan * x, x], FS, method="okada", fuse=True), beats)
+    assert len(calls) == 1
 
 
 @each_method

@@ -64,7 +64,7 @@ class Detector(NamedTuple):
     least_level: int = 1
     radius_s: float = REFRACTORY_S / 2  # A peak is the highest within this.
     prepare: Callable[[Backend, Array, float], Array] | None = None  # Cleans the signal first.
-    prepare_reach_s: float = 0.0
+    reach_s: float = 0.0
 
 
 def beat_level(at: Ints, height: Floats, fs: float) -> Floats:

@@ -141,7 +141,7 @@ HAAR_DETAIL = Detector(
     2,
     HAAR_FS_HZ,
     prepare=clean_as_haar_study,
-    prepare_reach_s=HAAR_REACH_S,
+    reach_s=HAAR_REACH_S,
 )
 BIOR_APPROXIMATION = Detector(bior_feature, bior_rule, 1, KP12_CENTRE_HZ, least_level=0)
 MODULUS_MAXIMA = Detector(modulus_feature, modulus_rule, 4, 500.0, radius_s=PAIR_S / 2)

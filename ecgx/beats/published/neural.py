@@ -46,4 +46,4 @@ def neural_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     return [Track(abs(undecimated(backend, residual, spec.banks[0], (spec.level,))[0]))]
 
 
-NEURAL = Detector(neural_feature, over_threshold, 4, 500.0, prepare_reach_s=2 * ADAPTED_S)
+NEURAL = Detector(neural_feature, over_threshold, 4, 500.0, reach_s=2 * ADAPTED_S)

@@ -1,12 +1,13 @@
 """Running a published detector: its feature tile by tile on the back end, then its rule on the host."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ecgx.arrays import Array, Ints
+from ecgx.arrays import Array, Floats, Ints, Mask
 from ecgx.backends import Backend, composite
-from ecgx.beats.gaps import MISSING_S, STUCK_S, SURROUND_S, join_gaps, mask_gaps
+from ecgx.beats.gaps import MISSING_S, STUCK_S, SURROUND_S, in_gaps, join_gaps, mask_gaps
 from ecgx.beats.published import (
     derivative,
     glrt,
@@ -48,6 +49,14 @@ _COARSER_LEVELS = 3  # No feature goes further above its `level`.
 _GRID_S = 2.9  # Tiles start on a power of two of samples longer than this: level 10 at 360 Hz.
 
 
+class _Scan(NamedTuple):
+    """What one lead of a recording shows, in a tile or in all."""
+
+    tracks: Sequence[Peaks]  # Empty where the lead has no sample.
+    dead: Ints  # Rows of (start, stop) in which this lead is missing or flat.
+    gaps: Ints  # Those in which all leads are.
+
+
 def detect_published(reader: Reader, fs: float, method: str, options: Options) -> list[tuple[Ints, Ints]]:
     """Each recording's beats and gaps.
 
@@ -57,13 +66,15 @@ def detect_published(reader: Reader, fs: float, method: str, options: Options) -
     detector = DETECTORS[method]
     spec = _spec(detector, fs, options)
     recordings, leads, samples = reader.shape
+    # `holes` are the stretches in which every lead so far is dead.
     beats, holes = [np.empty(0, np.int64)] * recordings, [np.array([[0, samples]])] * recordings
     gaps = [np.empty((0, 2), np.int64)] * recordings
     for lead in range(leads if samples else 0):
         for row, (tracks, dead, gaps[row]) in enumerate(_scan(reader, lead, detector, spec)):
-            tracks = [peaks.take(~_inside(peaks.at, dead)) for peaks in tracks]
-            found = np.unique(detector.rule(tracks, fs, options).clip(0, samples - 1))
-            found = found[_inside(found, holes[row]) & ~_inside(found, dead)]
+            tracks = [peaks.take(~in_gaps(peaks.at, dead)) for peaks in tracks]
+            found = detector.rule(tracks, fs, options) if tracks else np.empty(0, np.int64)
+            found = np.unique(found.clip(0, samples - 1))
+            found = found[in_gaps(found, holes[row]) & ~in_gaps(found, dead)]
             beats[row], holes[row] = _merge(beats[row], found, fs), _overlap(holes[row], dead, fs)
         if all(np.array_equal(own, shared) for own, shared in zip(holes, gaps, strict=True)):
             break
@@ -80,34 +91,38 @@ def _spec(detector: Detector, fs: float, options: Options) -> Spec:
     return Spec(fs, level, tuple(map(bank_for, banks_of(options.wavelet))), None)
 
 
-def _scan(reader: Reader, lead: int, detector: Detector, spec: Spec) -> list[tuple[list[Peaks], Ints, Ints]]:
-    """For each recording: a lead's peaks by track, where that lead is dead, and where all leads are."""
+def _scan(reader: Reader, lead: int, detector: Detector, spec: Spec) -> list[_Scan]:
+    """One lead of each recording, tile by tile."""
 
-    def run(tile: Tile) -> list[tuple[list[Peaks], Ints, Ints]]:
+    def run(tile: Tile) -> list[_Scan]:
+        if reader.is_empty(tile.low, tile.high):
+            core = np.array([[tile.start, tile.stop]])
+            return [_Scan((), core, core)]
         x = reader.on_host(tile)
         masked, gaps = mask_gaps(x, spec.fs)
         own = (x if masked is None else masked)[:, lead]
         dead = gaps if x.shape[1] == 1 else mask_gaps(x[:, lead : lead + 1], spec.fs)[1]
         found = _tile_peaks(reader.backend, own, tile, detector, spec)
-        return [(found[r], _in_core(dead, r, tile), _in_core(gaps, r, tile)) for r in range(len(x))]
+        return [_Scan(found[r], _in_core(dead, r, tile), _in_core(gaps, r, tile)) for r in range(len(x))]
 
     coarsest = 1 << (spec.level + _COARSER_LEVELS)
     unit = max(coarsest, 1 << int(_GRID_S * spec.fs).bit_length())
     taps = max((len(bank.dec_lo) for bank in spec.banks), default=1)
-    reach = taps * coarsest + int((STUCK_S + SURROUND_S + detector.prepare_reach_s) * spec.fs)
-    parts: list[list[Any]] = [[] for _ in range(reader.shape[0])]
+    reach = taps * coarsest + int((STUCK_S + SURROUND_S + detector.reach_s) * spec.fs)
+    parts: list[list[_Scan]] = [[] for _ in range(reader.shape[0])]
     for tile, rows in map_tiles(reader.backend, run, reader.shape, halo=-(-reach // unit) * unit, unit=unit):
         for row, part in enumerate(rows, tile.rows.start):
             parts[row].append(part)
-    return [_joined(*zip(*own, strict=True)) for own in parts]
+    return [_joined(own) for own in parts]
 
 
-def _joined(peaks: Any, dead: Any, gaps: Any) -> tuple[list[Peaks], Ints, Ints]:
+def _joined(tiles: list[_Scan]) -> _Scan:
     tracks = [
         Peaks(*(np.concatenate(field, axis=-1) for field in zip(*track, strict=True)))
-        for track in zip(*peaks, strict=True)
+        for track in zip(*(tile.tracks for tile in tiles if tile.tracks), strict=True)
     ]
-    return tracks, join_gaps(np.concatenate(dead)), join_gaps(np.concatenate(gaps))
+    dead, gaps = np.concatenate([tile.dead for tile in tiles]), np.concatenate([tile.gaps for tile in tiles])
+    return _Scan(tracks, join_gaps(dead), join_gaps(gaps))
 
 
 def _in_core(stretches: Ints, row: int, tile: Tile) -> Ints:
@@ -115,7 +130,7 @@ def _in_core(stretches: Ints, row: int, tile: Tile) -> Ints:
     return own[own[:, 0] < own[:, 1]]
 
 
-def _normalised(x: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _normalised(x: Floats, present: Mask) -> tuple[Floats, Floats]:
     """Rows without their offsets and scaled by a power of two to about 1, and each row's scale."""
     start = x[np.arange(len(x)), present.argmax(axis=1)]
     with np.errstate(all="ignore"):
@@ -124,9 +139,13 @@ def _normalised(x: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndar
         return np.ldexp(x, -exponent[:, None]), np.ldexp(1.0, exponent)
 
 
-def _tile_peaks(backend: Backend, x: np.ndarray, tile: Tile, detector: Detector, spec: Spec) -> list[Any]:
+def _tile_peaks(
+    backend: Backend, x: Floats, tile: Tile, detector: Detector, spec: Spec
+) -> list[Sequence[Peaks]]:
     """The peaks in the core of a tile, by row and track. `x` is one lead of each of its recordings."""
     (rows, samples), present = x.shape, np.isfinite(x)
+    if not present.any():
+        return [()] * rows
     x, scale = _normalised(x, present)
     least = samples_in(REFRACTORY_S, spec.fs)
     padding = [(0, backend.round_up(rows) - rows), (0, backend.round_up(max(samples, least)) - samples)]
@@ -171,15 +190,11 @@ def _main_deflection(backend: Backend, x: Array, row: Ints, at: Ints, fs: float)
     return at - reach + abs(around[:, reach:-reach] - around.mean(axis=1, keepdims=True)).argmax(axis=1)
 
 
-def _inside(beats: Ints, stretches: Ints) -> np.ndarray:
-    return np.searchsorted(stretches.ravel(), beats, side="right") % 2 == 1
-
-
 def _overlap(first: Ints, second: Ints, fs: float) -> Ints:
     """The stretches that lie in both, and are long enough to be gaps."""
     edges = np.union1d(first, second)
     pieces = np.stack([edges[:-1], edges[1:]], axis=1)
-    pieces = join_gaps(pieces[_inside(edges[:-1], first) & _inside(edges[:-1], second)])
+    pieces = join_gaps(pieces[in_gaps(edges[:-1], first) & in_gaps(edges[:-1], second)])
     return pieces[pieces[:, 1] - pieces[:, 0] >= int(MISSING_S * fs)]
 
 
