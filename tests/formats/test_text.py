@@ -209,6 +209,15 @@ def test_marks_between_thousands(load, mark, separator, name, first, step):
     same(record, 3 * X[:1])
 
 
+@pytest.mark.parametrize(("mark", "decimal"), [",.", ".,"])
+def test_commas_or_points_between_the_thousands_of_stamps(load, mark, decimal):
+    stamps = [f"{599_616 * 10**12 + i * 4_000_000:,}".replace(",", mark) for i in range(N)]
+    values = [f"{x:.3f}".replace(".", decimal) for x in X[0]]
+    record = load("time;ecg\n" + "".join(f"{t};{x}\n" for t, x in zip(stamps, values, strict=True)))
+    assert (record.fs, record.leads) == (250, ("ecg",))
+    same(record, X[:1])
+
+
 @pytest.mark.parametrize("row", ["{t} {a} {b}", "{t}\t{a} {b}", "{t} {a} {b:04}"])
 def test_spaces_between_columns_of_three_digits_stay(load, row):
     counts = (500 + 200 * X).astype(int)

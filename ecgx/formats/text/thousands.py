@@ -1,4 +1,4 @@
-"""Numbers with spaces or apostrophes between their thousands, as a spreadsheet saves ``599 616 000``."""
+"""Numbers with separators between their thousands, as a spreadsheet saves ``599 616 000``."""
 
 import re
 from collections.abc import Callable
@@ -7,9 +7,10 @@ from itertools import product, zip_longest
 
 from ecgx.formats.text.cells import PADDING, is_comment, is_missing
 
-_MARKS = " \xa0\u202f'\u2019"
-_SEPARATORS = "\t;|,"  # without one of these on the line, a space is what divides the cells
-_LEAST_ROWS = 1 / 3  # of the lines: a blank one may follow each row
+_DECIMAL_MARKS = ",."  # one of these alone may start a fraction, so only two or more count
+_MARKS = " \xa0\u202f'\u2019" + _DECIMAL_MARKS
+_SEPARATORS = "\t;|,"  # without another of these on the line, the mark is what divides the cells
+_SAMPLED_ROWS = 100  # spread over the first rows: one group in ten starts with 0
 
 
 def remover(head: list[str]) -> Callable[[str], str]:
@@ -19,18 +20,26 @@ def remover(head: list[str]) -> Callable[[str], str]:
     start with a zero, as in ``1 008``. Where no column does, the function changes nothing.
     """
     # The first lines may be titles, and the last may be cut short.
-    body = [line for line in head[len(head) // 2 : -1] if not is_comment(line)]
+    body = [line for line in head[len(head) // 2 : -1] if line.strip()]
+    body = [line for line in body[:: max(1, len(body) // _SAMPLED_ROWS)] if not is_comment(line)]
     text = "\n".join(body)
-    marks = [mark for mark in _MARKS if f"{mark}0" in text and _padded_group(mark).search(text)]
+    marks = [mark for mark in _MARKS if f"{mark}0" in text and re.search(_groups(mark), text)]
     for mark, separator in product(marks, _SEPARATORS):
-        rows = [line.split(separator) for line in body if separator in line]
-        if len(rows) > len(body) * _LEAST_ROWS and any(_is_grouped(cells, mark) for cells in _columns(rows)):
-            return partial(re.compile(rf"(?<=\d){mark}(?=\d{{3}}(?!\d))").sub, "")
+        rows = [line.split(separator) for line in body if separator in line and separator != mark]
+        if len(rows) > len(body) / 2 and any(_is_grouped(cells, mark) for cells in _columns(rows)):
+            return partial(re.compile(_groups(mark)).sub, partial(_without, mark))
     return str
 
 
-def _padded_group(mark: str) -> re.Pattern[str]:
-    return re.compile(rf"\d{mark}0\d\d(?!\d)")
+def _groups(mark: str) -> str:
+    """Give the pattern of the groups that follow a number's first digits."""
+    group = rf"{re.escape(mark)}\d{{3}}"
+    first = group if mark in _DECIMAL_MARKS else ""
+    return rf"(?<=\d){first}(?:{group})+(?!\d)"
+
+
+def _without(mark: str, groups: re.Match[str]) -> str:
+    return groups[0].replace(mark, "")
 
 
 def _columns(rows: list[list[str]]) -> list[list[str]]:
@@ -40,5 +49,6 @@ def _columns(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _is_grouped(cells: list[str], mark: str) -> bool:
-    number = re.compile(rf"[-+−]?(?:0|[1-9]\d{{0,2}}(?:{mark}\d{{3}})*)(?:[.,]\d+)?")
-    return all(map(number.fullmatch, cells)) and any(map(_padded_group(mark).search, cells))
+    short = "" if mark in _DECIMAL_MARKS else r"|\d{1,3}"
+    number = re.compile(rf"[-+−]?(?:[1-9]\d{{0,2}}{_groups(mark)}{short})(?:[.,]\d+)?")
+    return all(map(number.fullmatch, cells)) and any(f"{mark}0" in cell for cell in cells)
