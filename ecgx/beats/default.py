@@ -66,18 +66,20 @@ def weigh_candidates(backend: Backend, scales: tuple[Array, ...], blocks: int, g
 
 
 def detect_tile(reader: Reader, tile: Tile, grid: Grid) -> TileBeats:
+    """The beats of a tile with its halo, without those in gaps."""
     backend, spec, recordings = reader.backend, grid.envelope, tile.rows.stop - tile.rows.start
     scales, gaps = tile_scales(reader, tile, grid)
     time, odds, sample = backend.fetch(
         weigh_candidates(backend, scales, spec.blocks(tile.high - tile.low), grid)
     )
+    beat_odds, fast_odds = odds.T
     pitch = grid.pitch(scales[-1].shape[2])
-    too_fast = _fast_runs(time[odds[:, 1] > TOO_FAST_ODDS], pitch, grid)
-    hopeful = np.flatnonzero(odds[:, 0] > sequence.HOPELESS)
+    too_fast = _fast_runs(time[fast_odds > TOO_FAST_ODDS], pitch, grid)
+    hopeful = np.flatnonzero(beat_odds > sequence.HOPELESS)
     time = time[hopeful].astype(np.int64, copy=False)
     origin = (tile.start - tile.low) // (spec.stride * spec.decimation) % grid.cell
     starts = np.arange(origin - grid.cell, recordings * pitch + 1, grid.cell)
-    chosen = sequence.choose(time, odds[:, 0][hopeful], starts, grid)
+    chosen = sequence.choose(time, beat_odds[hopeful], starts, grid)
     sample = sample[hopeful[chosen]].astype(np.int64, copy=False)
     beats = [sample[a:b] for a, b in pairwise(time[chosen].searchsorted(np.arange(recordings + 1) * pitch))]
     if len(gaps):
@@ -88,7 +90,7 @@ def detect_tile(reader: Reader, tile: Tile, grid: Grid) -> TileBeats:
 
 
 def _fast_runs(time: Ints, pitch: int, grid: Grid) -> Ints:
-    """Rows of (recording, sample) for those of the hurried candidates at `time` that start a run."""
+    """Rows of (recording, sample) where a run starts among the too fast candidates at `time`."""
     if len(time) < TOO_FAST_COUNT:
         return np.empty((0, 2), np.int64)
     first, last = time[: 1 - TOO_FAST_COUNT], time[TOO_FAST_COUNT - 1 :]

@@ -12,7 +12,7 @@ from ecgx.backends import get_backend
 from ecgx.beats.default import TileBeats, detect_tile, halo_samples
 from ecgx.beats.gaps import join_gaps
 from ecgx.beats.grid import grid_for
-from ecgx.beats.published.options import Options, settle
+from ecgx.beats.published.options import Options, checked_options
 from ecgx.errors import InputError
 from ecgx.runtime.tiling import Tile, map_tiles
 from ecgx.signals import Reader, Source, check_fs, in_one_place, time_last
@@ -40,7 +40,7 @@ def check_method(method: str, **options: Any) -> None:
     --------
     >>> check_method("two-scale", wavelet="db5")
     """
-    settle(method, options)
+    checked_options(method, options)
 
 
 def detect_beats(
@@ -92,7 +92,7 @@ def detect_beats(
     >>> len(ecgx.detect_beats(holter.signal, 250, fuse=True)) == len(holter.beats)
     True
     """
-    settings = settle(method, options)
+    settings = checked_options(method, options)
     fs, x = check_fs(fs), time_last(x, axis)
     engine = get_backend(backend, x)
     outer, leads = (x.shape[:-2], x.shape[-2]) if fuse and x.ndim > 1 else (x.shape[:-1], 1)
@@ -107,14 +107,14 @@ def detect_source(
     source: Source, *, method: str = "default", backend: str | None = None, **options: Any
 ) -> Detection:
     """Stream one recording through the detector, with its leads fused."""
-    settings = settle(method, options)
+    settings = checked_options(method, options)
     return _detect(Reader.of_source(backend, source), check_fs(source.fs), method, settings)[0]
 
 
 def detect_together(sources: Sequence[Source], *, backend: str | None = None) -> list[Detection]:
     """Run the default detector once on short recordings of one rate and shape, each with its leads fused."""
     reader = Reader.of_array(get_backend(backend), np.stack([source.signal() for source in sources]))
-    return _detect(reader, check_fs(sources[0].fs), "default", settle("default", {}))
+    return _detect(reader, check_fs(sources[0].fs), "default", checked_options("default", {}))
 
 
 def _detect(reader: Reader, fs: float, method: str, options: Options) -> list[Detection]:

@@ -10,9 +10,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ecgx.arrays import Array
+from ecgx.arrays import Array, Floats
 from ecgx.backends import Backend, composite, get_backend
 from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
 from ecgx.hum import without_mains
@@ -27,17 +26,18 @@ COARSE_WIDTH_S = 0.016  # Further smoothing for the coarse wavelet, which peaks 
 SMOOTH_WIDTH_S = 0.022  # Joins the deflections of one complex into one hump.
 SPIKE_S = 0.0045  # Pacing spikes are narrower than this; no QRS deflection is.
 LOWEST_DESPIKED_HZ = 180.0  # Below, one sample may be most of an R wave.
+_BELL_REACH = 2.6  # In standard deviations: a Gaussian has 99 % of its area within this.
 
 
-def _bell(width: float, even: bool = False) -> NDArray[np.float64]:
+def _bell(width: float, even: bool = False) -> Floats:
     """Gaussian taps of unit sum, with a standard deviation of `width` samples."""
-    half = math.ceil(2.6 * width)
+    half = math.ceil(_BELL_REACH * width)
     at = np.arange(-half, half) + 0.5 if even else np.arange(-half, half + 1.0)
     taps = np.exp(-0.5 * (at / width) ** 2)
     return np.asarray(taps / taps.sum())
 
 
-def _slope_taps(fs: float) -> NDArray[np.float64]:
+def _slope_taps(fs: float) -> Floats:
     """The fine bell, changed as little as it takes to pass no mains."""
     taps = _bell(FINE_WIDTH_S * fs)
     return without_mains(taps, np.sqrt(taps), fs)
@@ -58,14 +58,18 @@ def envelope_spec(fs: float) -> EnvelopeSpec:
     )
 
 
+def median_of_three(backend: Backend, a: Array, b: Array, c: Array) -> Array:
+    xp = backend.xp
+    return xp.maximum(xp.minimum(a, b), xp.minimum(xp.maximum(a, b), c))
+
+
 def _steps(backend: Backend, x: Array, spike: int) -> Array:
     """First differences after the spike filter. They are zero at gaps, and an offset leaves them exact."""
     xp = backend.xp
     with backend.quiet():
         if spike:
             a, b, c = x[..., : -2 * spike], x[..., spike:-spike], x[..., 2 * spike :]
-            middle = xp.maximum(xp.minimum(a, b), xp.minimum(xp.maximum(a, b), c))
-            x = xp.where(xp.isfinite(a + b + c), middle, math.nan)
+            x = xp.where(xp.isfinite(a + b + c), median_of_three(backend, a, b, c), math.nan)
         step = x[..., 1:] - x[..., :-1]
         return xp.where(xp.abs(step) < LARGEST_STEP, step, 0)
 

@@ -6,6 +6,7 @@ input is a ratio, so that neither the unit nor the polarity matters.
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,27 +15,29 @@ from ecgx.backends import Backend, composite
 from ecgx.backends.specs import BINS, HIDDEN, NEIGHBOURS, NOWHERE, PEERS, SCALES, EvidenceSpec
 from ecgx.beats.candidates import Candidates
 from ecgx.beats.grid import Grid
+from ecgx.beats.levels import EPSILON
 from ecgx.beats.screening import PEER_S
 from ecgx.beats.shape import peer_similarity
 from ecgx.networks import Layer, Network, fitted_weights, run_network
 
 CERTAIN = 12.0  # Log odds that no rhythm overturns.
-REACH_S = PEER_S + 2.0
+REACH_S = PEER_S + 2.0  # The furthest peer, and the peaks and windows that make it a likely beat.
 NEIGHBOUR_S = 2.0  # A peak further away says nothing of the noise or the waves here.
 RHYTHM_S = 6.0  # A beat further away sets no rhythm.
 USUAL_GAP_S = 0.25  # Between peaks in noise, and half of that between beats. It only centres the inputs.
 USUAL_NOISE = 0.1  # Of the beat level, likewise.
-# A like beat on either side may be as near as in a tachycardia, a fast rhythm, a usual one or a slow one.
+# A similar beat on either side may be as near as in a tachycardia, a fast rhythm, a usual one or a slow one.
 INTERVALS_S = (0.2, 0.45, 0.7, 1.1, 2.0)
 # The waveform is the mean slope between these times from the peak: finely over the QRS, and on to the T wave.
 _QRS_S = (0.01, 0.02, 0.03, 0.04, 0.055, 0.07, 0.09, 0.115)
 WAVEFORM_S = (-0.2, -0.15, *(-s for s in _QRS_S[::-1]), 0.0, *_QRS_S, 0.15, 0.19, 0.23, 0.27, 0.31, 0.35)
 
+SHARED_INPUTS, LEAD_INPUTS = 38, 27  # The features of all leads together, and of each beside its waveform.
 #: Its outputs are the log odds of a beat, those of a rate too fast to count, and the lead's say in the vote.
 NETWORK = Network(
     "beats",
     (
-        Layer(38 + 27 + BINS, HIDDEN[0]),
+        Layer(SHARED_INPUTS + LEAD_INPUTS + BINS, HIDDEN[0]),
         Layer(HIDDEN[0], HIDDEN[1], rectify=True),
         Layer(HIDDEN[1], 3, rectify=True),
     ),
@@ -82,8 +85,9 @@ def open_odds(backend: Backend, found: Candidates, own: Array, weights: Array, s
 
 def vote(backend: Backend, by_lead: Array, trust: Array) -> Array:
     """From the network's (outputs, leads, candidates) to (2, candidates). A dead lead has no say."""
-    say = trust * backend.xp.square(1 + backend.xp.maximum(by_lead[2], 0))
-    return (by_lead[:2] * say[None]).sum(axis=1) / (say.sum(axis=0) + 1e-30)[None]
+    odds, confidence = by_lead[:-1], by_lead[-1]
+    say = trust * backend.xp.square(1 + backend.xp.maximum(confidence, 0))
+    return (odds * say[None]).sum(axis=1) / (say.sum(axis=0) + EPSILON)[None]
 
 
 def features(backend: Backend, found: Candidates, own: Array, spec: EvidenceSpec) -> Array:
@@ -91,7 +95,7 @@ def features(backend: Backend, found: Candidates, own: Array, spec: EvidenceSpec
     xp, screening, trust = backend.xp, found.screening, found.lead_weight.take(own, axis=1)
     peaks, peaks_by_lead = _peaks_around(backend, found, own, spec)
     beats, beats_by_lead = _beats_around(backend, found, own, spec)
-    likeness, likeness_by_lead = _likeness(backend, found, own, trust, spec)
+    similarity, similarity_by_lead = _similarity(backend, found, own, trust, spec)
     shared = xp.stack(
         [
             _versus(found.size.take(own), 1),
@@ -104,11 +108,11 @@ def features(backend: Backend, found: Candidates, own: Array, spec: EvidenceSpec
             screening.is_likely.take(own).astype(np.float32),
             *peaks,
             *beats,
-            *likeness,
+            *similarity,
         ]
     )
     by_lead = xp.stack(
-        [*_heights(found, own, trust, spec), *peaks_by_lead, *beats_by_lead, *likeness_by_lead]
+        [*_heights(found, own, trust, spec), *peaks_by_lead, *beats_by_lead, *similarity_by_lead]
     )
     shared = xp.repeat(shared[:, None], len(trust), axis=1)
     return xp.concatenate([shared, by_lead, _waveform(backend, found, own, spec)])
@@ -116,13 +120,14 @@ def features(backend: Backend, found: Candidates, own: Array, spec: EvidenceSpec
 
 def _versus(a: Array, b: Array) -> Array:
     """Two sizes compared, from -1 to 1. Like the logarithm of their ratio, but bounded, and 0 if both are."""
-    return (a - b) / (a + b + 1e-30)
+    return (a - b) / (a + b + EPSILON)
 
 
 def _heights(found: Candidates, own: Array, trust: Array, spec: EvidenceSpec) -> list[Array]:
     """Each lead's bluntness and trust, and its heights against its levels on either scale."""
     levels, place, height = found.levels, found.place.take(own, axis=1), found.height.take(own, axis=1)
     beat, noise = levels.beat.take(place), levels.noise.take(place)
+    # The factors only centre the inputs, and the weights were fitted with them.
     by_channel = [
         _versus(height, beat),
         _versus(height, 3 * noise),
@@ -132,7 +137,7 @@ def _heights(found: Candidates, own: Array, trust: Array, spec: EvidenceSpec) ->
     ]
     return [
         trust,
-        levels.weight.take(place[::SCALES]) / (trust + 1e-30),
+        levels.weight.take(place[::SCALES]) / (trust + EPSILON),
         _versus(2 * height[1::SCALES], height[::SCALES]),
         _versus(2 * beat[1::SCALES], beat[::SCALES]),
         *(values[scale::SCALES] for scale in range(SCALES) for values in by_channel),
@@ -181,7 +186,7 @@ def _beats_around(
     return [*shared, _versus(*gaps)], by_lead
 
 
-def _likeness(
+def _similarity(
     backend: Backend, found: Candidates, own: Array, trust: Array, spec: EvidenceSpec
 ) -> tuple[list[Array], list[Array]]:
     """How similar each is to the likely beats around it: in all leads, by their distance, and by lead."""
@@ -201,21 +206,21 @@ def _likeness(
     by_distance = [
         (each[0] * ((side * later >= start) & (side * later < stop))).max(axis=0)
         for side in (-1, 1)
-        for start, stop in zip(spec.intervals, spec.intervals[1:], strict=False)
+        for start, stop in pairwise(spec.intervals)
     ]
-    twin = 0.1 / (1.1 - xp.minimum(second[0], 1))  # Rises steeply as the likeness nears perfect.
+    twin = 0.1 / (1.1 - xp.minimum(second[0], 1))  # Rises steeply as the similarity nears perfect.
     shared = [count / (2 * PEERS), best[0], twin, *(values[0] for values in summary), *by_distance]
     return shared, [values[1:] for values in summary]
 
 
 def _waveform(backend: Backend, found: Candidates, own: Array, spec: EvidenceSpec) -> Array:
-    """Each lead's slope around the peak, against the steepest of its QRS, with that turned upright."""
+    """Each lead's slope around the peak, as a share of its QRS's steepest, and signed so that R is up."""
     xp, start = backend.xp, found.at.take(own) * spec.stride - spec.before
     window = backend.windows(found.slope, found.row.take(own), start, len(spec.bins))
     slopes = (window @ backend.constant(spec.bins)).transpose(2, 1, 0)
     first, count = spec.qrs
     qrs = slopes[first : first + count]
-    scale = 1 / (xp.abs(qrs).max(axis=0) + 1e-30)
+    scale = 1 / (xp.abs(qrs).max(axis=0) + EPSILON)
     upright = (qrs[: count // 2].sum(axis=0) - qrs[count // 2 :].sum(axis=0)) * scale
     turned = slopes * (scale * xp.minimum(xp.maximum(2 * upright, -1), 1))[None]
     return xp.minimum(xp.maximum(turned, -2), 2)

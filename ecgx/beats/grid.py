@@ -36,10 +36,6 @@ class Grid:
         """The fewest envelope samples that span a time."""
         return math.ceil(seconds / self.step_s - 1e-9)
 
-    def neighbours(self, seconds: float) -> int:
-        """The most candidates that can follow one in less than a time."""
-        return (self.steps(seconds) - 1) // (self.peaks.radius + 1)
-
     def pitch(self, blocks: int) -> int:
         """Where the next recording of a batch starts, on the one time axis that candidates share.
 

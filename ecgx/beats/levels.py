@@ -19,6 +19,7 @@ CLEAN_RATIO = 20.0  # Beats this far above the noise make a channel as good as a
 # Live ECG is never exactly flat for a third of a second. A lead that is, is at a gap, clipped, or off and
 # flickering by one bit, and its silence says nothing of its noise.
 SILENT_TRUST = 0.05
+EPSILON = 1e-30  # Keeps 0 / 0 at 0. It is a normal float32, and too small to change any real divisor.
 
 
 class Levels(NamedTuple):
@@ -52,13 +53,14 @@ def measure_levels(
     live = backend.window_sum((lows > 0).astype(np.float32), size)
     noise = backend.window_sum(lows, size) / xp.maximum(live, 1)
 
+    # Trust is the cube of the beat level over the noise level, and levels off at `clean_ratio`.
     share = xp.square(noise / beat) + spec.clean_ratio**-2
     silent = backend.window_max(backend.pad((low == 0) & inside, 1, 1), 3)
     heard = backend.window_max(backend.pad(high > 0, spec.noise, spec.noise), spec.noise + 1)
     alive = heard[..., : -spec.noise] & heard[..., spec.noise :] & (beat > 0)
     trust = 1 / (share * xp.sqrt(share))
     trust = xp.where(alive, xp.where(silent, spec.silent_trust * trust, trust), 0)
-    weight = trust / (trust.sum(axis=1, keepdims=True) + 1e-30)
+    weight = trust / (trust.sum(axis=1, keepdims=True) + EPSILON)
     return beat, noise, weight, xp.where(alive, weight / beat, 0), earlier, later
 
 

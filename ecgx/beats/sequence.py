@@ -16,21 +16,23 @@ from ecgx.beats.screening import REFRACTORY_S
 from ecgx.runtime.jit import kernel
 
 MARGIN_S = 4.0  # Each cell is decided with this much context on either side.
-REACH_S = MARGIN_S + 1.0
+REACH_S = MARGIN_S + 1.0  # With room for the choice between rival peaks at a cell's border.
 LONGEST_S = 2.5  # After a longer interval the rhythm starts afresh.
 SLOW_S = 1.35  # Longer intervals are less common. Short ones cost nothing: a tachycardia must keep its beats.
 HOPELESS = -7.0  # Log odds that no rhythm rescues.
 _BACK = 14  # The most candidates between two beats of one rhythm.
-_NEVER = np.float32(-1e9)
+_NEVER = np.float32(-1e9)  # The score of a sequence that cannot be.
 
 # What a rhythm costs, in log odds. The rates are per unit of the logarithm of an interval.
 CHANGE_RATE = np.float32(3.0)  # For an interval unlike the one before.
 MOST_CHANGE = np.float32(1.4)  # The limit on that: a premature beat may come at any time.
-SLOW_RATE = 1.0
-RESTART, START = np.float32(2.5), MOST_CHANGE / 2  # A dear restart would bridge a standstill with noise.
+SLOW_RATE = 1.0  # For an interval over `SLOW_S`.
+RESTART = np.float32(2.5)  # For a new rhythm after a pause. More would bridge a standstill with noise.
+START = MOST_CHANGE / 2  # For a first beat or a first interval, which has none to be compared with.
 BEAT_CREDIT = np.float32(1.2)  # Given back for each beat, for what a usual rhythm costs.
 
-_BEST, _REACH = _BACK + 1, _BACK + 2  # The last columns of the search's tables.
+# The last columns of the search's tables: a candidate's best sequence, and how far back it may look.
+_BEST, _REACH = _BACK + 1, _BACK + 2
 
 
 @lru_cache(maxsize=64)
@@ -49,8 +51,8 @@ def choose(at: Ints, odds: Floats, starts: Ints, grid: Grid) -> Ints:
     margin, shortest = int(MARGIN_S / grid.step_s), math.ceil(REFRACTORY_S / grid.step_s - 0.5)
     start, stop = starts[:-1], starts[1:]
     cells = at.searchsorted(np.stack([start - margin, start, stop, stop + margin], axis=1))
-    cells = cells[cells[:, 1] < cells[:, 2]]
-    most = (cells[:, 3] - cells[:, 0]).max(initial=0)
+    low, first, end, high = cells.T
+    cells, most = cells[first < end], (high - low)[first < end].max(initial=0)
     tables = np.empty((most, _BEST + 1), np.float32), np.empty((most, _REACH + 1), np.int64)
     path, beats = np.empty(most, np.int64), np.empty(len(at), np.int64)
     return beats[: _search(at, odds, cells, *_intervals(grid.step_s), shortest, *tables, path, beats)]
@@ -69,18 +71,20 @@ def _search(
     path: Ints,
     beats: Ints,
 ) -> int:
-    """Write the beats, and give their number. A cell's row bounds its candidates, with and without margins.
+    """Write the beats, and give their number.
+
+    A cell's own candidates run from `first` to `end`, and with its margins from `low` to `high`.
 
     Within a cell, ``score[i, k]`` is that of the best sequence that ends with the beats i - k and i. With
     k = 0 the rhythm starts afresh at i, and `source` names the beat before.
     """
     count = 0
     for cell in range(len(cells)):
-        low = cells[cell, 0]
+        low, first, end, high = cells[cell, 0], cells[cell, 1], cells[cell, 2], cells[cell, 3]
         far_score, far = np.float32(0), -1  # The best sequence that ends too far back to set a rhythm.
         last_score, last = np.float32(0), -1  # The best of all.
         near, certain = 0, -1
-        for i in range(cells[cell, 3] - low):
+        for i in range(high - low):
             now = at[low + i]
             while near < i and (now - at[low + near] >= len(logs) or i - near > _BACK):
                 if score[near, _BEST] > far_score:
@@ -123,7 +127,7 @@ def _search(
             beat = path[length - 1 - step]
             # Two cells may choose rival peaks of one complex at their border.
             clear = count == 0 or at[beat] - at[beats[count - 1]] >= shortest
-            if clear and cells[cell, 1] <= beat < cells[cell, 2]:
+            if clear and first <= beat < end:
                 beats[count] = beat
                 count += 1
     return count

@@ -7,6 +7,8 @@ import numpy as np
 from ecgx.arrays import Array
 from ecgx.backends import Backend, composite
 from ecgx.backends.specs import EQUAL_RATIO, LAGS, WINDOW, ShapeSpec
+from ecgx.beats.envelope import median_of_three
+from ecgx.beats.levels import EPSILON
 
 FOCUS_S = 0.09  # Shapes are compared within about this of their centres.
 SEARCH_S = 0.075  # The main deflection is within this of the envelope's peak.
@@ -61,8 +63,7 @@ def candidate_shapes(
 def _main_deflection(backend: Backend, signal: Array, weight: Array, spec: ShapeSpec) -> Array:
     """Where the trusted leads together are furthest from their baselines."""
     xp = backend.xp
-    a, b, c = (signal[..., k : k + 1] for k in spec.baseline)
-    away = signal - xp.maximum(xp.minimum(a, b), xp.minimum(xp.maximum(a, b), c))
+    away = signal - median_of_three(backend, *(signal[..., k : k + 1] for k in spec.baseline))
     trusted = weight >= spec.trusted * weight.max(axis=0, keepdims=True)
     power = (xp.square(away) * trusted.T[..., None]).sum(axis=1)
     # The tallest local maximum, so that the foot of a tall T wave at the window's edge is not taken.
@@ -72,6 +73,7 @@ def _main_deflection(backend: Backend, signal: Array, weight: Array, spec: Shape
     top = peaks.max(axis=1)
     best = (peaks * EQUAL_RATIO >= top[:, None]).argmax(axis=1)
     left, middle, right = xp.sqrt(power[xp.arange(len(best))[None], best[None] + xp.arange(3)[:, None]])
+    # The vertex of the parabola through those three.
     bend = 2 * middle - left - right
     offset = xp.where(bend > 0, (right - left) / xp.where(bend > 0, 2 * bend, 1), 0)
     # A running sum lies half a sample after its last term.
@@ -90,7 +92,7 @@ def peer_similarity(backend: Backend, shapes: Shapes, own: Array, peers: Array, 
         detail, energy = shapes.detail[:, lead], shapes.energy[:, lead]
         products = detail[:, LAGS // 2 : -LAGS // 2][others] @ detail[own][:, lagged]
         both = energy[own][:, None] + energy[others]
-        score = products * (2 / xp.where(both > 1e-30, both, np.inf))[..., None]
+        score = products * (2 / xp.where(both > EPSILON, both, np.inf))[..., None]
         fused = fused + score * weight[lead][:, None, None]
         alone.append(score.max(axis=-1).T)
     return xp.maximum(xp.stack([xp.max(fused, axis=-1).T, *alone]), 0)

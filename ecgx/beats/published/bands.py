@@ -110,14 +110,14 @@ def samples_in(seconds: float, fs: float) -> int:
     return max(round(seconds * fs), 1)
 
 
-def later(backend: Backend, x: Array, samples: int) -> Array:
+def shifted(backend: Backend, x: Array, samples: int) -> Array:
     """``x[..., n + samples]``, with the ends held."""
     before = max(-samples, 0)
     return backend.extend(x, before, max(samples, 0), ENDS)[..., before + samples :][..., : x.shape[-1]]
 
 
-def as_at(backend: Backend, x: Array, fs: float, source_fs: float) -> tuple[Array, int]:
-    """`x` without what is finer than one sample at a source's rate, and the step that stands for that."""
+def at_source_rate(backend: Backend, x: Array, fs: float, source_fs: float) -> tuple[Array, int]:
+    """`x` averaged over one sample of a source's rate, and how many samples at `fs` that one spans."""
     step = samples_in(1 / source_fs, fs)
     return mean_around(backend, x, step), step
 

@@ -4,21 +4,21 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, rank_filter
 
-from ecgx.arrays import Array, Floats, Ints
+from ecgx.arrays import Array, Floats, Ints, Mask
 from ecgx.backends import Backend
 from ecgx.beats.published.bands import Bank
 from ecgx.beats.published.options import Options
+from ecgx.beats.screening import REFRACTORY_S
 from ecgx.runtime.jit import kernel, plain
 
-REFRACTORY_S = 0.2  # The ventricles cannot beat again sooner.
 BLOCK_S = 2.0  # Holds a beat at any rate from 30 a minute.
 LEVEL_BLOCKS, LEVEL_RANK = 7, 2  # The third lowest of seven: neither an artefact nor a short pause moves it.
 # The level keeps this share of its highest within so many blocks: the T wave before a pause is no beat.
 NEAR_SHARE, NEAR_BLOCKS = 0.75, 5
 LEVEL_FLOOR = 0.3  # Of the lead's median level, so that the threshold does not sink into a pause's noise.
+_LEAST_LEVEL = np.finfo(float).tiny ** 0.25  # A share of this can still be squared without overflow.
 
 
 class Spec(NamedTuple):
@@ -28,7 +28,7 @@ class Spec(NamedTuple):
     level: int
     banks: tuple[Bank, ...]
     ghm_input: str | None  # Set where the GHM channels stand in for `banks`.
-    order: int = 0
+    order: int = 0  # Of the derivative.
 
 
 class Track(NamedTuple):
@@ -50,7 +50,7 @@ class Peaks(NamedTuple):
     def height(self) -> Floats:
         return self.values[0]
 
-    def take(self, which: NDArray[np.bool_] | Ints) -> "Peaks":
+    def take(self, which: Mask | Ints) -> "Peaks":
         return Peaks(self.at[which], self.qrs[which], self.values[:, which])
 
 
@@ -64,7 +64,7 @@ class Detector(NamedTuple):
     least_level: int = 1
     radius_s: float = REFRACTORY_S / 2  # A peak is the highest within this.
     prepare: Callable[[Backend, Array, float], Array] | None = None  # Cleans the signal first.
-    reach_s: float = 0.0
+    reach_s: float = 0.0  # How far `prepare` and the feature look, beyond their wavelet's filters.
 
 
 def beat_level(at: Ints, height: Floats, fs: float) -> Floats:
@@ -82,7 +82,7 @@ def beat_level(at: Ints, height: Floats, fs: float) -> Floats:
 def share_of_level(peaks: Peaks, fs: float, row: int = 0) -> Floats:
     """A row of the peaks' values as a share of its `beat_level`."""
     level = beat_level(peaks.at, peaks.values[row], fs)
-    return peaks.values[row] / np.maximum(level, np.finfo(float).tiny ** 0.25)
+    return peaks.values[row] / np.maximum(level, _LEAST_LEVEL)
 
 
 def over_threshold(tracks: list[Peaks], fs: float, options: Options) -> Ints:

@@ -57,4 +57,4 @@ def glrt_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     return hold_off(peaks.qrs, peaks.height, fs)
 
 
-GLRT = Detector(glrt_feature, glrt_rule, 4, 500.0)
+GLRT = Detector(glrt_feature, glrt_rule, level=4, source_fs=500.0)

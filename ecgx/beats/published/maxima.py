@@ -1,6 +1,6 @@
 """The detectors that look for maxima in one or two bands.
 
-No source says how its threshold is set. Here `threshold` is a share of `beat_level`, the height of the beats
+No source gives a threshold's value. Here `threshold` is a share of `beat_level`, the height of the beats
 in the surrounding 14 s. All take magnitudes, so that either polarity works, and hold off for 200 ms.
 """
 
@@ -36,14 +36,14 @@ from ecgx.cleaning import remove_baseline, remove_mains
 AGREEMENT_S = 0.03  # The source's 15 samples at 500 Hz.
 HAAR_FS_HZ, HAAR_WAVELET, HAAR_BASELINE_LEVEL, HAAR_MAINS_LEVEL, HAAR_MAINS_HZ = 360.0, "db4", 10, 4, 60.0
 HAAR_REACH_S = 30.0  # Of db4 at the study's baseline level, at the rate that stretches it most.
-KP12_COARSER_LEVELS = 3  # From its level 1 to its level 4.
-# Its level 1, at 128 Hz, serves from 120 to 240 Hz. The nearest band would let tall T waves in at 200 Hz.
-KP12_CENTRE_HZ = 170.0
+BIOR_COARSER_LEVELS = 3  # From Kulkarni and Patil's level 1 to their level 4.
+# Their level 1, at 128 Hz, serves from 120 to 240 Hz. The nearest band would let tall T waves in at 200 Hz.
+BIOR_CENTRE_HZ = 170.0
 PAIR_S = 0.12  # The two slopes of a wide QRS lie within this.
 
 
 def two_scale_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
-    """Jaya Krishna: the detail at `level`, with the highest maximum of the next one within 15 samples.
+    """Jaya Krishna (2001): the detail at `level`, with the highest maximum of the next one within 15 samples.
 
     The source leaves open whether it decimates. Here it does not, so its 15 samples are 30 ms.
     """
@@ -79,17 +79,17 @@ def clean_as_haar_study(backend: Backend, x: Array, fs: float) -> Array:
 
 
 def haar_detail_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
-    """The signal rebuilt from the decimated details at `level` alone."""
+    """The Haar study: the signal rebuilt from the decimated details at `level` alone."""
     return [Track(abs(rebuilt(backend, x, spec.banks[0], spec.level, spec.level)))]
 
 
 def bior_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
-    """The approximation at `level`, rebuilt at every sample, and its mean magnitude over 2 s.
+    """Kulkarni and Patil (2012): the approximation at `level`, at every sample, and its mean size over 2 s.
 
     The source names no member of the family. The last of its four approximations is taken for the baseline
     and subtracted, since a magnitude needs a zero. Under 120 Hz the signal itself is the approximation.
     """
-    size = abs(rebuilt(backend, x, spec.banks[0], spec.level + 1, spec.level + KP12_COARSER_LEVELS))
+    size = abs(rebuilt(backend, x, spec.banks[0], spec.level + 1, spec.level + BIOR_COARSER_LEVELS))
     return [Track(size, (mean_around(backend, size, samples_in(BLOCK_S, spec.fs)),))]
 
 
@@ -104,7 +104,7 @@ def bior_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
 def modulus_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     """The two signs of an undecimated detail, and how many samples on it next crosses zero.
 
-    The survey names no scale. The default is Jaya Krishna's, level 4 at 500 Hz.
+    Paul (2014), who surveys it, names no scale. The default is Jaya Krishna's, level 4 at 500 Hz.
     """
     xp, reach = backend.xp, samples_in(PAIR_S, spec.fs)
     (detail,) = undecimated(backend, x, spec.banks[0], (spec.level,))
@@ -134,14 +134,14 @@ def modulus_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     return hold_off(at[first] + wait[first].astype(np.int64), height[first] + height[first + 1], fs)
 
 
-TWO_SCALE = Detector(two_scale_feature, two_scale_rule, 4, 500.0, radius_s=AGREEMENT_S)
+TWO_SCALE = Detector(two_scale_feature, two_scale_rule, level=4, source_fs=500.0, radius_s=AGREEMENT_S)
 HAAR_DETAIL = Detector(
     haar_detail_feature,
     over_threshold,
-    2,
-    HAAR_FS_HZ,
+    level=2,
+    source_fs=HAAR_FS_HZ,
     prepare=clean_as_haar_study,
     reach_s=HAAR_REACH_S,
 )
-BIOR_APPROXIMATION = Detector(bior_feature, bior_rule, 1, KP12_CENTRE_HZ, least_level=0)
-MODULUS_MAXIMA = Detector(modulus_feature, modulus_rule, 4, 500.0, radius_s=PAIR_S / 2)
+BIOR_APPROXIMATION = Detector(bior_feature, bior_rule, level=1, source_fs=BIOR_CENTRE_HZ, least_level=0)
+MODULUS_MAXIMA = Detector(modulus_feature, modulus_rule, level=4, source_fs=500.0, radius_s=PAIR_S / 2)

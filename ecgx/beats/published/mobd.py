@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgx.arrays import Array, Ints
 from ecgx.backends import Backend
-from ecgx.beats.published.bands import as_at, later, samples_in
+from ecgx.beats.published.bands import at_source_rate, samples_in, shifted
 from ecgx.beats.published.common import Detector, Peaks, Spec, Track, hold_off, share_of_level
 from ecgx.beats.published.options import Options
 
@@ -17,9 +17,9 @@ HALF_LIFE_S = 0.25  # Of the threshold, which is then above a T wave and under t
 
 def mobd_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     """The geometric mean of successive differences, or zero unless they all have one sign."""
-    xp, (x, step) = backend.xp, as_at(backend, x, spec.fs, SOURCE_FS_HZ)
-    change, count = x - later(backend, x, -step), samples_in(SPAN_S, spec.fs / step)
-    changes = [later(backend, change, -k * step) for k in range(count)]
+    xp, (x, step) = backend.xp, at_source_rate(backend, x, spec.fs, SOURCE_FS_HZ)
+    change, count = x - shifted(backend, x, -step), samples_in(SPAN_S, spec.fs / step)
+    changes = [shifted(backend, change, -k * step) for k in range(count)]
     agree = xp.stack([own * change > 0 for own in changes]).all(axis=0)
     return [Track(xp.where(agree, abs(math.prod(changes)) ** (1 / count), 0))]
 

@@ -5,14 +5,15 @@ import numpy as np
 from ecgx.arrays import Array
 from ecgx.backends import Backend
 from ecgx.backends.specs import TINY
-from ecgx.beats.published.bands import as_at, later, undecimated
+from ecgx.beats.published.bands import at_source_rate, shifted, undecimated
 from ecgx.beats.published.common import Detector, Spec, Track, over_threshold
 
 RATE_HZ = 125.0  # Of the samples that it predicts from.
-INPUTS, HIDDEN = 6, 3
-ADAPTED_S = 2.9  # It is trained afresh for each power of two of samples over this.
-STEPS, LEARNING_RATE = 12, 0.5
+INPUTS, HIDDEN = 6, 3  # Past samples, which span about 50 ms, and hidden units.
+ADAPTED_S = 2.9  # It is trained afresh for each power of two of samples longer than this.
+STEPS, LEARNING_RATE = 12, 0.5  # Of gradient descent, on each block.
 SPREAD = 3.0  # Times the mean change. Larger ones saturate it, so that it cannot learn the QRS complex.
+# The hidden layer starts as cosines, not at random, so that every run gives the same beats.
 _START = np.cos(np.pi * np.outer(np.arange(INPUTS) + 0.5, np.arange(HIDDEN)) / INPUTS) / INPUTS**0.5
 
 
@@ -34,10 +35,10 @@ def neural_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     The sources adapt it sample by sample. Here it is trained on each block of a few seconds, so that neither
     the start of a recording nor a tile's edge matters.
     """
-    xp, (rows, samples), (x, step) = backend.xp, x.shape, as_at(backend, x, spec.fs, RATE_HZ)
+    xp, (rows, samples), (x, step) = backend.xp, x.shape, at_source_rate(backend, x, spec.fs, RATE_HZ)
     block = 1 << int(ADAPTED_S * spec.fs).bit_length()
-    change = backend.extend(x - later(backend, x, -step), 0, -samples % block, "symmetric")
-    lagged = xp.stack([later(backend, change, -k * step) for k in range(INPUTS + 1)], axis=-1)
+    change = backend.extend(x - shifted(backend, x, -step), 0, -samples % block, "symmetric")
+    lagged = xp.stack([shifted(backend, change, -k * step) for k in range(INPUTS + 1)], axis=-1)
     lagged = lagged.reshape(rows, -1, block, INPUTS + 1)
     scale = SPREAD * abs(lagged[..., :1]).mean(axis=2, keepdims=True) + TINY
     present, past = lagged[..., :1] / scale, lagged[..., 1:] / scale
@@ -46,4 +47,4 @@ def neural_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     return [Track(abs(undecimated(backend, residual, spec.banks[0], (spec.level,))[0]))]
 
 
-NEURAL = Detector(neural_feature, over_threshold, 4, 500.0, reach_s=2 * ADAPTED_S)
+NEURAL = Detector(neural_feature, over_threshold, level=4, source_fs=500.0, reach_s=2 * ADAPTED_S)

@@ -2,7 +2,7 @@
 
 from ecgx.arrays import Array
 from ecgx.backends import Backend
-from ecgx.beats.published.bands import as_at, later, mean_around, samples_in
+from ecgx.beats.published.bands import at_source_rate, mean_around, samples_in, shifted
 from ecgx.beats.published.common import Detector, Spec, Track, over_threshold
 
 SOURCE_FS_HZ = 250.0
@@ -15,11 +15,11 @@ def okada_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     It counts only where the signal turns back on both sides, which a step of the baseline does not. The track
     is its sixth root, which has the signal's unit.
     """
-    (x, step), half = as_at(backend, x, spec.fs, SOURCE_FS_HZ), samples_in(HALF_WIDTH_S, spec.fs)
-    smooth = (later(backend, x, -step) + 2 * x + later(backend, x, step)) / 4
+    (x, step), half = at_source_rate(backend, x, spec.fs, SOURCE_FS_HZ), samples_in(HALF_WIDTH_S, spec.fs)
+    smooth = (shifted(backend, x, -step) + 2 * x + shifted(backend, x, step)) / 4
     band = smooth - mean_around(backend, smooth, 2 * half + 1)
     height = (abs(band) * abs(mean_around(backend, band * band, 2 * half + 1))) ** (1 / 3)
-    turns = (smooth - later(backend, smooth, -half)) * (smooth - later(backend, smooth, half)) > 0
+    turns = (smooth - shifted(backend, smooth, -half)) * (smooth - shifted(backend, smooth, half)) > 0
     return [Track(backend.xp.where(turns, height, 0))]
 
 

@@ -9,6 +9,7 @@ from ecgx.errors import InputError
 from ecgx.wavelets.wavelet import as_wavelet
 
 SPLINE, GHM = "spline", "ghm"
+NEAREST_LEVEL = 0  # Stands for the level whose band is nearest to the source's.
 DEEPEST_LEVEL = 12  # Its band lies under 2.5 Hz at the highest sampling rate: no QRS is left.
 
 
@@ -17,7 +18,7 @@ class Options:
     """A detector's settings. One that the detector lacks is left at the value here."""
 
     wavelet: Any = None
-    level: int | None = None  # 0 stands for the level whose band is nearest to the source's.
+    level: int | None = None
     threshold: float = 0.0
     crossings: float = 0.0
     switch_s: float = 0.0
@@ -30,20 +31,27 @@ class Options:
 
 # Where a source gives no threshold, it is a round value near the best F1 on half of MIT-BIH.
 DEFAULTS = {
-    "two-scale": Options(SPLINE, 0, 0.4),
-    "haar-detail": Options("haar", 0, 0.35),
-    "bior-approximation": Options("bior3.3", 0, 0.35),
-    "multiscale-product": Options(SPLINE, 0, 0.35, crossings=7),
-    "multiwavelet": Options("spline+rbio3.1", 0, 0.35, crossings=7, switch_s=1.0, input="repeat"),
+    "two-scale": Options(wavelet=SPLINE, level=NEAREST_LEVEL, threshold=0.4),
+    "haar-detail": Options(wavelet="haar", level=NEAREST_LEVEL, threshold=0.35),
+    "bior-approximation": Options(wavelet="bior3.3", level=NEAREST_LEVEL, threshold=0.35),
+    "multiscale-product": Options(wavelet=SPLINE, level=NEAREST_LEVEL, threshold=0.35, crossings=7),
+    "multiwavelet": Options(
+        wavelet="spline+rbio3.1",
+        level=NEAREST_LEVEL,
+        threshold=0.35,
+        crossings=7,
+        switch_s=1.0,
+        input="repeat",
+    ),
     "pan-tompkins": Options(threshold=0.25, search_back=1.66),
-    "glrt": Options(SPLINE, 0, 0.25),
-    "modulus-maxima": Options(SPLINE, 0, 0.45),
+    "glrt": Options(wavelet=SPLINE, level=NEAREST_LEVEL, threshold=0.25),
+    "modulus-maxima": Options(wavelet=SPLINE, level=NEAREST_LEVEL, threshold=0.45),
     "derivative": Options(threshold=0.45, order=1),
     "okada": Options(threshold=0.35),
     "mobd": Options(threshold=0.35),
     "template": Options(threshold=0.4, rule="correlation", template=()),
-    "neural": Options(SPLINE, 0, 0.35),
-    "packet": Options("sym4", 0, 0.35),
+    "neural": Options(wavelet=SPLINE, level=NEAREST_LEVEL, threshold=0.35),
+    "packet": Options(wavelet="sym4", level=NEAREST_LEVEL, threshold=0.35),
 }
 METHODS = ("default", *DEFAULTS)
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -68,7 +76,7 @@ def options_of(method: str) -> tuple[str, ...]:
     return tuple(field.name for field in fields(Options) if getattr(defaults, field.name) != field.default)
 
 
-def settle(method: str, given: dict[str, Any]) -> Options:
+def checked_options(method: str, given: dict[str, Any]) -> Options:
     """A detector's defaults with the `given` options, checked. None leaves an option at its default."""
     known = options_of(method)
     for name in given:

@@ -10,8 +10,8 @@ from ecgx.beats.published.options import Options
 from ecgx.wavelets.stationary import stationary_step
 
 SPLITS = 3  # The last levels, at which details are split too: into eight bands up to about 60 Hz.
-KEPT = 3
-ENVELOPE_S = 0.05
+KEPT = 3  # Of those bands: about 25 Hz in all, as wide as a QRS complex's.
+ENVELOPE_S = 0.05  # Joins the deflections of one complex.
 SURE_SHARE = 0.6  # Of the beats nearby. Such peaks tell which bands hold the QRS complex.
 
 
@@ -41,4 +41,4 @@ def packet_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     return over_threshold([peaks._replace(values=kept)], fs, options)
 
 
-PACKET = Detector(packet_feature, packet_rule, 4, 250.0, least_level=2)
+PACKET = Detector(packet_feature, packet_rule, level=4, source_fs=250.0, least_level=2)

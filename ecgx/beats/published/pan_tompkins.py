@@ -5,13 +5,16 @@ import numpy as np
 from ecgx.arrays import Array, Floats, Ints
 from ecgx.backends import Backend
 from ecgx.beats.published.bands import ENDS, max_around, mean_around, samples_in
-from ecgx.beats.published.common import REFRACTORY_S, Detector, Peaks, Spec, Track, beat_level
+from ecgx.beats.published.common import Detector, Peaks, Spec, Track, beat_level
 from ecgx.beats.published.options import Options
+from ecgx.beats.screening import REFRACTORY_S
 from ecgx.runtime.jit import kernel, plain
 
 SOURCE_FS_HZ = 200.0
 LOW_PASS_S, HIGH_PASS_S, WINDOW_S = 0.03, 0.16, 0.15  # Its 6, 32 and 30 samples.
-T_WAVE_S = 0.36  # A peak this soon after a beat, with under half its slope, is a T wave.
+# A peak this soon after a beat, with under this share of its slope, is a T wave.
+T_WAVE_S, T_WAVE_SLOPE = 0.36, 0.5
+SEARCH_BACK_SHARE = 0.5  # Of the thresholds.
 LEARNING, SEARCH_BACK_LEARNING = 0.125, 0.25  # The weight of a new peak in a running level.
 RR_BEATS = 8  # Intervals in the mean RR.
 RELEARN_S = 3.0  # After this long without a beat, the levels are learnt afresh.
@@ -53,6 +56,7 @@ def pan_tompkins_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
 
 @kernel
 def _decide(at_s: Floats, heights: Floats, slope: Floats, learnt: Floats, share: float, late: float) -> Ints:
+    """The indices of the beats. `heights` and `learnt` have a column for each of the two thresholds."""
     beats, count = np.empty(len(at_s), np.int64), 0
     signal, noise = np.zeros(2), np.zeros(2)
     k, spare = 0, -1  # `spare` is the best peak for a search back.
@@ -60,25 +64,25 @@ def _decide(at_s: Floats, heights: Floats, slope: Floats, learnt: Floats, share:
         last = beats[count - 1] if count else 0
         since_s = at_s[k] - at_s[last] if count else np.inf
         intervals = min(count - 1, RR_BEATS)
-        overdue = intervals > 0 and since_s * intervals > late * (
-            at_s[last] - at_s[beats[count - 1 - intervals]]
-        )
+        span_s = at_s[last] - at_s[beats[count - 1 - intervals]] if intervals > 0 else np.inf
+        overdue = intervals > 0 and since_s * intervals > late * span_s
         if overdue and spare >= 0:
             k, weight = spare, SEARCH_BACK_LEARNING
         else:
             if since_s > RELEARN_S:
                 signal[0], signal[1], noise[0], noise[1] = learnt[k, 0], learnt[k, 1], 0.0, 0.0
-            over = np.inf
+            over = np.inf  # The lesser of its two heights, each as a multiple of its threshold.
             for c in range(2):
                 over = min(over, heights[k, c] / (noise[c] + share * (signal[c] - noise[c])))
-            t_wave = since_s < T_WAVE_S and slope[k] < slope[last] / 2
+            t_wave = since_s < T_WAVE_S and slope[k] < T_WAVE_SLOPE * slope[last]
             if since_s < REFRACTORY_S:
                 if heights[k, 0] > heights[last, 0]:  # The same complex, at its highest.
                     beats[count - 1] = k
                 k += 1
                 continue
             if t_wave or not over > 1:
-                if not t_wave and over > 0.5 and (spare < 0 or heights[k, 0] > heights[spare, 0]):
+                highest = spare < 0 or heights[k, 0] > heights[spare, 0]
+                if not t_wave and over > SEARCH_BACK_SHARE and highest:
                     spare = k
                 for c in range(2):
                     noise[c] += LEARNING * (heights[k, c] - noise[c])

@@ -7,7 +7,6 @@ from ecgx.backends import Backend
 from ecgx.beats.published.bands import decimated, ghm_channels, max_around, mean_around, samples_in
 from ecgx.beats.published.common import (
     BLOCK_S,
-    REFRACTORY_S,
     Detector,
     Peaks,
     Spec,
@@ -16,6 +15,7 @@ from ecgx.beats.published.common import (
     share_of_level,
 )
 from ecgx.beats.published.options import Options
+from ecgx.beats.screening import REFRACTORY_S
 
 SCALES = 4
 NOISE_INTERVAL_S = 0.25  # A clean QRS crosses zero fewer than seven times in this.
@@ -70,8 +70,8 @@ def product_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     paths, beats, shares = len(tracks) // 2, [], []
     for k, peaks in enumerate(tracks):
         path, coarse = divmod(k, 2)
-        share = share_of_level(peaks, fs)
-        chosen = (share > options.threshold) & ((peaks.values[1] > options.crossings) == bool(coarse))
+        share, (_, crossings) = share_of_level(peaks, fs), peaks.values
+        chosen = (share > options.threshold) & ((crossings > options.crossings) == bool(coarse))
         if options.switch_s:
             since = (peaks.qrs / fs - path * options.switch_s) % (paths * options.switch_s)
             chosen &= since < options.switch_s + OVERLAP_S
@@ -80,4 +80,4 @@ def product_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     return hold_off(np.concatenate(beats), np.concatenate(shares), fs)
 
 
-MULTISCALE_PRODUCT = Detector(product_feature, product_rule, SCALES, 250.0)
+MULTISCALE_PRODUCT = Detector(product_feature, product_rule, level=SCALES, source_fs=250.0)

@@ -21,8 +21,9 @@ from ecgx.beats.published import (
     template,
 )
 from ecgx.beats.published.bands import bank_for, is_peak, nearest_level, samples_in
-from ecgx.beats.published.common import REFRACTORY_S, Detector, Peaks, Spec
+from ecgx.beats.published.common import Detector, Peaks, Spec
 from ecgx.beats.published.options import GHM, Options, banks_of, is_named
+from ecgx.beats.screening import REFRACTORY_S
 from ecgx.cleaning.bridging import bridge
 from ecgx.runtime.tiling import Tile, map_tiles
 from ecgx.signals import Reader

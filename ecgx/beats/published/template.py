@@ -4,11 +4,12 @@ import numpy as np
 
 from ecgx.arrays import Array, Floats, Ints
 from ecgx.backends import Backend, get_backend
-from ecgx.beats.published.bands import later, mean_around, samples_in
+from ecgx.beats.published.bands import mean_around, samples_in, shifted
 from ecgx.beats.published.common import Detector, Peaks, Spec, Track, beat_level, hold_off
 from ecgx.beats.published.options import Options
 
-SMOOTH_S, BASELINE_S = 0.016, 0.1
+SMOOTH_S, BASELINE_S = 0.016, 0.1  # Moving means, whose difference leaves the QRS band.
+DEFLECTION_S = 0.01  # A candidate is the highest within this, so that Q, R and S are each one.
 TIMES_S = np.linspace(-0.06, 0.06, 13)  # At which a complex is compared, from its deflection.
 # Of the beats nearby: for a beat, and for one that the template is learnt on.
 LEAST_SHARE, SURE_SHARE = 0.3, 0.7
@@ -19,7 +20,7 @@ def template_feature(backend: Backend, x: Array, spec: Spec) -> list[Track]:
     """Each deflection is a candidate, with the signal around it."""
     smooth = mean_around(backend, x, samples_in(SMOOTH_S, spec.fs) | 1)
     height = abs(smooth - mean_around(backend, smooth, samples_in(BASELINE_S, spec.fs) | 1))
-    return [Track(height, tuple(later(backend, smooth, round(at * spec.fs)) for at in TIMES_S))]
+    return [Track(height, tuple(shifted(backend, smooth, round(at * spec.fs)) for at in TIMES_S))]
 
 
 def _unit(complexes: Floats) -> Floats:
@@ -43,17 +44,15 @@ def _learnt(complexes: Floats) -> Floats:
 def template_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     """A beat correlates with the template by over `threshold`, or subtracting that takes this share away.
 
-    The share is of the two's energy. Departures: only deflections of some size are compared, and the template
-    is scaled to the beats nearby. A beat of another shape is missed, as in the source.
+    The share is of their summed energy. Departures: only deflections of some size are compared, and the
+    template is scaled to the beats nearby. A beat of another shape is missed, as in the source.
     """
     (peaks,) = tracks
     level = beat_level(peaks.at, peaks.height, fs)
     tall = peaks.height > LEAST_SHARE * level
     peaks, level = peaks.take(tall), level[tall]
-    complexes, sure = (
-        (peaks.values[1:] - peaks.values[1:].mean(axis=0)) / level,
-        peaks.height > SURE_SHARE * level,
-    )
+    windows, sure = peaks.values[1:], peaks.height > SURE_SHARE * level
+    complexes = (windows - windows.mean(axis=0)) / level
     if not sure.any():
         return peaks.qrs[:0]
     template = (_given(options.template, fs) if options.template else _learnt(complexes[:, sure]))[:, None]
@@ -65,4 +64,4 @@ def template_rule(tracks: list[Peaks], fs: float, options: Options) -> Ints:
     return hold_off(peaks.qrs, peaks.height, fs)
 
 
-TEMPLATE = Detector(template_feature, template_rule, radius_s=0.01)
+TEMPLATE = Detector(template_feature, template_rule, radius_s=DEFLECTION_S)
