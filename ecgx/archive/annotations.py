@@ -16,6 +16,7 @@ FAINT = "faint"  # The note of a detection in usable time that is too faint for 
 
 
 def encode_findings(found: Findings) -> bytes:
+    """`encode_rhythm` of an analysis, with a note on each detection that is too faint."""
     fs, duration_s = found.summary["fs"], found.summary["duration_s"]
     faint = (found.quality == 0) & (found.labels == b"Q") & np.isnan(found.rr_ms)
     if faint.any():
@@ -31,7 +32,10 @@ def encode_rhythm(
     duration_s: float,
     faint: Mask | None = None,
 ) -> bytes:
-    """`labels` are "S1", and `episodes` has every kind. No beat is written between brackets."""
+    """The bytes of an annotation file. `labels` are "S1", and `episodes` has every kind.
+
+    As in PhysioNet's databases, no beat is written between the ``[`` and ``]`` that mark VF.
+    """
     last = round(duration_s * fs) - 1
     remarks = np.full(len(samples), None, object)
     if faint is not None:

@@ -12,12 +12,12 @@ from ecgx.formats.wfdb.members import claimed_files
 # Work is counted in bytes of input. A worker process takes as long to start as 60 MB take to analyse.
 _RECORD_BYTES = 400_000  # What any record costs, however short.
 _BATCH_BYTES = 12_000_000  # Long beside the cost of a message, and little to lose to an interruption.
-_LARGE_BYTES = 120_000_000
-_FEW_RECORDS = 3
+_LARGE_BYTES = 120_000_000  # Twice the start of a process.
+_FEW_RECORDS = 3  # So few keep the cores busy as tiles on threads, however long they are.
 _BATCHES_EACH = 4  # So that the workers end at nearly the same time.
 
 
-def weigh(source: Path) -> int:
+def estimate_weight(source: Path) -> int:
     """The work that a record is likely to be."""
     work = _RECORD_BYTES
     with suppress(OSError, ValueError, EcgxError):  # Its job will report the cause.

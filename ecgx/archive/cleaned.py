@@ -1,6 +1,5 @@
 """Clean many recordings into a folder of WFDB records."""
 
-import hashlib
 import os
 import tempfile
 import unicodedata
@@ -12,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ecgx._version import __version__
-from ecgx.archive.names import is_packed, stem_of
-from ecgx.archive.passed_over import Left, explaining
+from ecgx.archive.names import DIGEST_BYTES, digest, is_packed, resolved, stem_of
+from ecgx.archive.passed_over import PassedOver, explaining
 from ecgx.archive.progress import progress_bar
 from ecgx.archive.protection import InputFiles
 from ecgx.archive.settings import Settings
@@ -27,7 +26,6 @@ from ecgx.formats.wfdb.writer import NOT_IN_NAME, record_files
 CHUNK_SAMPLES = 2**21  # over all leads: 8 MB, and long beside the halo that each chunk reads again
 _SIGNATURE = "Cleaned by ecgx"  # the only comment: an input's own may name the patient
 _MOST_CHARACTERS = 40  # of a stem: with a digest, a name stays within the 50 that WFDB's C library takes
-_DIGEST_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Cleaned:
     message: str
 
 
-def find_sources(paths: Sequence[str], out: str) -> tuple[list[Path], Left]:
+def find_sources(paths: Sequence[str], out: str) -> tuple[list[Path], PassedOver]:
     """The recordings to clean into `out`, and the files that were passed over."""
     given = [as_path(path) for path in paths]
     found = survey(given)
@@ -61,7 +59,7 @@ def clean_records(
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{root}: cannot be the folder for cleaned records: {cause}") from error
     inputs = InputFiles(sources)
-    with progress_bar(len(sources), wanted=True) as advance:
+    with progress_bar(len(sources), wanted=True, label="Cleaning") as advance:
         for source, name in record_names(sources).items():
             yield _clean_one(source, root / name, inputs, settings, overwrite)
             advance()
@@ -77,15 +75,14 @@ def record_names(sources: Sequence[Path]) -> dict[Path, str]:
     for source in filter(is_packed, sources):  # So that a.csv keeps its name beside a.csv.gz.
         if demand[names[source].lower()] > 1:
             names[source] = _plain(source.name)
-    size = _DIGEST_BYTES
+    size = DIGEST_BYTES
     while True:
         demand = Counter(name.lower() for name in names.values())
         shared = [source for source, name in names.items() if demand[name.lower()] > 1]
         if not shared:
             return names
         for source in shared:
-            digest = hashlib.shake_128(os.fsencode(_place(source))).hexdigest(size)
-            names[source] = f"{_plain(stem_of(source))}_{digest}"
+            names[source] = f"{_plain(stem_of(source))}_{digest(resolved(source), size)}"
         size += 1
 
 
@@ -95,23 +92,19 @@ def _plain(stem: str) -> str:
     return f"r{name[1:]}" if not name or name[0] == "-" else name  # tools would take it for an option
 
 
-def _place(source: Path) -> Path:
-    return source.parent.resolve() / source.name
-
-
 def _without_outputs(sources: list[Path], paths: list[Path], root: Path) -> list[Path]:
     """The recordings, less an earlier run's outputs where only the search of a folder above finds them."""
     folder = Path(os.path.realpath(root))
     earlier = {
         source
         for source in sources
-        if _place(source).parent == folder
+        if resolved(source).parent == folder
         and any(line.startswith(f"# {_SIGNATURE}") for line in header_lines(source))
     }
     if not earlier:
         return sources
-    named = set(map(_place, find_records([path for path in paths if path.resolve() not in folder.parents])))
-    return [source for source in sources if source not in earlier or _place(source) in named]
+    named = set(map(resolved, find_records([path for path in paths if path.resolve() not in folder.parents])))
+    return [source for source in sources if source not in earlier or resolved(source) in named]
 
 
 def _clean_one(

@@ -1,4 +1,4 @@
-"""A Dask cluster as the crew. Its workers see the inputs and the results folder at the same paths."""
+"""A Dask cluster as the executor. Its workers see the inputs and the results folder at the same paths."""
 
 import ctypes
 import logging
@@ -21,11 +21,11 @@ from ecgx.backends import get_backend
 from ecgx.errors import BackendError, EcgxError, InputError, InputTypeError
 from ecgx.runtime.threads import thread_limit
 
-CONNECT_S = 10.0
+CONNECT_S = 10.0  # For a scheduler to answer, so that a wrong address soon shows.
 NO_WORKER_S = 300.0  # Time for a batch system to start or replace workers.
 _RESTART_S = 30.0  # Time for a nanny to replace its worker.
 _FETCH_S = 10.0  # For a few summary rows.
-_WAKE_S = 1.0
+_WAKE_S = 1.0  # Between looks at which workers there are.
 _CAUSE = "on the Dask cluster: see that worker's log"
 _DASK_TRIM_THRESHOLD = "65536"  # Any other value is the user's own choice.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From malloc.h.
@@ -127,7 +127,10 @@ class Cluster:
                 if self._threads:
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > NO_WORKER_S:
-                    raise BackendError(f"the Dask cluster has had no worker for {NO_WORKER_S:g} s")
+                    raise BackendError(
+                        f"the Dask cluster has had no worker for {NO_WORKER_S:g} s: "
+                        "start one, and the same command without --overwrite resumes"
+                    )
         finally:
             if out and self._client.status == "running":
                 with suppress(Exception):  # The error that ended the run is the one to report.

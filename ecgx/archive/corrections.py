@@ -42,7 +42,10 @@ def read_corrected(path: Path, record: Record, found: Detection) -> tuple[Correc
     # A file of rhythms or comments alone would turn a beating heart into an asystole.
     unmarked = ~within(found.beats, union(unreadable, vf)) & ~np.isin(found.beats, samples)
     if not len(corrected.samples) and unmarked.any():
-        raise InputError(f"{path}: holds no beats, although the recording has some")
+        raise InputError(
+            f"{path}: holds no beats, although the recording has some: "
+            "give --beats (beats=) the extension of a file that marks them"
+        )
     corrected = corrected._replace(vf_s=vf.clip(0, length) / record.fs)
     return corrected, replace(found, gaps=union(found.gaps, unreadable))
 

@@ -1,4 +1,4 @@
-"""Who does the jobs."""
+"""What runs a roster's batches: the interface, and threads. `processes` and `cluster` hold the others."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from ecgx.archive.roster import Roster
 from ecgx.archive.scheduling import Worker, run_roster
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     """Threads, processes or a cluster."""
 
     def size(self) -> int:
@@ -32,10 +32,12 @@ class Threads:
         run_roster(do_jobs, roster, self.workers, on_outcome)
 
 
-def see_through(crew: Crew, batches: Sequence[list[Job]], on_outcome: Callable[[Outcome], None]) -> list[str]:
+def run_batches(
+    executor: Executor, batches: Sequence[list[Job]], on_outcome: Callable[[Outcome], None]
+) -> list[str]:
     """Give every job an outcome. Return a line on each device or worker that was at fault."""
     roster = Roster(batches)
-    crew.run(roster, on_outcome)
+    executor.run(roster, on_outcome)
     for outcome in roster.verdicts():
         on_outcome(outcome)
     return roster.faults()

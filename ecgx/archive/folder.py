@@ -24,7 +24,7 @@ from ecgx.archive.journal import Entry, format_entries, read_entries
 from ecgx.archive.layout import FORMAT_VERSION, OUTPUTS, REPORT, Layout
 from ecgx.archive.names import assign_names
 from ecgx.archive.pages import draw_failure, draw_index, is_ours
-from ecgx.archive.passed_over import Left, format_list, is_list, read_list
+from ecgx.archive.passed_over import PassedOver, format_list, is_list, read_list
 from ecgx.archive.settings import Settings, as_indices
 from ecgx.archive.summary import Row, format_summary
 from ecgx.errors import EcgxError, FormatError, InputError
@@ -151,7 +151,7 @@ class Folder:
         if overwrite:
             self._clear()
 
-    def pass_over(self, left: Left, searched: Sequence[Path]) -> None:
+    def pass_over(self, left: PassedOver, searched: Sequence[Path]) -> None:
         """List the files that a search left, in place of what earlier runs said of the paths it covered."""
         covered = set(searched)
         self._passed_over = {

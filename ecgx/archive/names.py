@@ -16,6 +16,7 @@ _FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\x7f\ud800-\udfff]')
 # Parquet readers pass over files that start with "_" or "."; spreadsheets take the others for formulas.
 _BAD_START = re.compile(r"[_.\s=+\-@']|$")
 _MOST_BYTES = 200  # File systems allow 255, and a digest and an extension must fit too.
+DIGEST_BYTES = 4  # At first. A digest grows while two sources share it.
 
 
 def assign_names(sources: Iterable[Path], taken: Iterable[str]) -> dict[Path, str]:
@@ -41,6 +42,11 @@ def assign_names(sources: Iterable[Path], taken: Iterable[str]) -> dict[Path, st
     return names
 
 
+def resolved(source: Path) -> Path:
+    """One spelling for a file, from whichever directory it is named. A link keeps its own name."""
+    return source.parent.resolve() / source.name
+
+
 def is_packed(source: Path) -> bool:
     return source.suffix.lower() in PACKED
 
@@ -56,11 +62,11 @@ def _rules() -> Iterator[Callable[[Path], str]]:
     yield lambda source: _safe(stem) if _safe(stem := stem_of(source)) != stem else ""
     yield lambda source: _safe(source.name.replace(".", "-")) if is_packed(source) else ""
     yield lambda source: _safe(f"{stem_of(source)}-{source.parent.name}")
-    for size in count(4):
-        yield lambda source: f"{_safe(stem_of(source))}-{_digest(source, size)}"  # noqa: B023 (used at once)
+    for size in count(DIGEST_BYTES):
+        yield lambda source: f"{_safe(stem_of(source))}-{digest(source, size)}"  # noqa: B023 (used at once)
 
 
-def _digest(source: Path, size: int) -> str:
+def digest(source: Path, size: int) -> str:
     return hashlib.shake_128(os.fsencode(source)).hexdigest(size)
 
 

@@ -9,20 +9,20 @@ from ecgx.archive.summary import guarded
 from ecgx.errors import FormatError
 from ecgx.formats.files import start_of
 
-Left = Sequence[tuple[Path, str]]
+PassedOver = Sequence[tuple[Path, str]]  # Each file, with the reason.
 
 COLUMNS = ("source", "reason")
 _MOST_NAMED = 3  # What a line has room for.
 
 
-def describe(left: Left) -> str:
+def describe(left: PassedOver) -> str:
     """Such as "passed over 1 file: a.pdf (not in a known format)"."""
     named = ", ".join(f"{path.name} ({reason})" for path, reason in left[:_MOST_NAMED])
     more = f" and {len(left) - _MOST_NAMED:,} more" if len(left) > _MOST_NAMED else ""
     return f"passed over {len(left):,} file{'' if len(left) == 1 else 's'}: {named}{more}"
 
 
-def explaining(problem: str, left: Left) -> str:
+def explaining(problem: str, left: PassedOver) -> str:
     """A message that no recording was found, with what was found instead."""
     return f"{problem}; {describe(left)}" if left else problem
 

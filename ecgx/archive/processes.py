@@ -70,7 +70,7 @@ def worker_devices(backend: Backend) -> list[str]:
 
 
 class Processes:
-    """A crew whose workers are replaced when they die."""
+    """An executor whose workers are replaced when they die."""
 
     def __init__(self, workers: Sequence[Worker]) -> None:
         self._workers = workers

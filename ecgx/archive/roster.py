@@ -38,14 +38,16 @@ Result = list[Outcome] | Lost | Unfit
 
 @dataclass(eq=False)
 class _Place:
+    """How a device, a Dask worker or this machine has done so far."""
+
     name: str
     successes: int = 0  # batches
     sound: bool = False  # whether its last batch was one of them
     strikes: int = 0  # since its last success
     redone: int = 0  # records that failed here and were completed elsewhere
     outlived: int = 0  # records that were completed elsewhere after a death here that may not be its fault
-    cause: str = ""
-    aside: bool = False
+    cause: str = ""  # of its latest fault
+    aside: bool = False  # whether it is set aside, and gets no more batches
 
 
 class _Failure(NamedTuple):
@@ -71,14 +73,16 @@ class Batch:
     failures: list[_Failure] = field(default_factory=list)
 
     def standing(self) -> list[_Failure]:
+        """Its failures, but for those at places that have been set aside since."""
         return [each for each in self.failures if not each.place.aside]
 
     def accused(self) -> set[_Place]:
+        """The places still in use at which it failed, with no other batch to blame."""
         return {each.place for each in self.standing() if not each.shared}
 
 
 class Roster:
-    """The batches of a run. A crew `take`s each, and `report`s its result. One thread may call at a time."""
+    """A run's batches. An executor `take`s each and `report`s its result. One thread may call at a time."""
 
     def __init__(self, batches: Iterable[list[Job]]) -> None:
         self._fresh = deque(map(Batch, batches))
@@ -108,6 +112,7 @@ class Roster:
         self._review()
 
     def serves(self, name: str) -> bool:
+        """Whether a place has not been set aside."""
         return not self._place(name).aside
 
     def take_fresh(self) -> Batch | None:
@@ -200,6 +205,7 @@ class Roster:
         return doubt + Counter({place: place.strikes for place in self._present})
 
     def _credit(self, place: _Place, batch: Batch, done: Sequence[Outcome]) -> None:
+        """Count a success for a place, and against those at which the same batch failed."""
         place.successes, place.sound, place.strikes = place.successes + 1, True, 0
         for each in batch.standing():
             if (other := each.place) is place:
@@ -234,6 +240,7 @@ class Roster:
 
     @staticmethod
     def _is_settled(batch: Batch, live: set[_Place]) -> bool:
+        """Whether a batch has failed often enough, or at enough places, for its records to be at fault."""
         if len(batch.failures) >= _MOST_TRIES:
             return True
         standing, accused = batch.standing(), batch.accused()

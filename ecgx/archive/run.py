@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecgx.analysis.tables import to_frame
-from ecgx.archive.batches import make_batches, repays_processes, weigh
+from ecgx.archive.batches import estimate_weight, make_batches, repays_processes
 from ecgx.archive.cluster import open_cluster
-from ecgx.archive.crews import Crew, Threads, see_through
+from ecgx.archive.executors import Executor, Threads, run_batches
 from ecgx.archive.folder import open_folder
 from ecgx.archive.job import Job, Outcome, still_holds
-from ecgx.archive.passed_over import Left, describe, explaining
+from ecgx.archive.names import resolved
+from ecgx.archive.passed_over import PassedOver, describe, explaining
 from ecgx.archive.processes import Processes, worker_devices
 from ecgx.archive.progress import progress_bar
 from ecgx.archive.scheduling import plan_workers
@@ -42,11 +43,11 @@ class Run:
     reused: int
     page_faults: list[str]
     worker_faults: list[str]
-    passed_over: Left
+    passed_over: PassedOver
 
 
 @dataclass(frozen=True)
-class _LocalCrews:
+class _LocalExecutors:
     """Each is planned on first use: only a run that does the work itself may open the devices."""
 
     backend: str
@@ -62,7 +63,7 @@ class _LocalCrews:
         backend = get_backend(self.backend)
         return Processes(plan_workers(backend, self.devices, self.workers, worker_devices(backend)))
 
-    def crew(self, *, apart: bool) -> Crew:
+    def executor(self, *, apart: bool) -> Executor:
         """Processes if the workers should be `apart`, unless the devices are to be had only in this one."""
         if apart:
             try:
@@ -216,10 +217,10 @@ def run_archive(
         raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
     if scheduler is not None and devices is not None:
         raise InputError("devices cannot be chosen on a cluster: start one Dask worker for each")
-    local = _LocalCrews(settings.backend, devices, workers)
+    local = _LocalExecutors(settings.backend, devices, workers)
     several = (workers or 1) > 1
     if scheduler is None and (several or devices is not None):
-        local.crew(apart=True)  # Refuses wrong devices.
+        local.executor(apart=True)  # Refuses wrong devices.
     root = as_path(out).absolute()
     given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     sources, left = _search(given)
@@ -244,24 +245,24 @@ def run_archive(
             if still_holds(job := Job(entry, settings, folder.layout, report)):
                 advance()
             else:
-                jobs.append(replace(job, weight=weigh(Path(entry.source))))
+                jobs.append(replace(job, weight=estimate_weight(Path(entry.source))))
         # A record that has killed a worker, or may have killed a run, must not get to kill this one.
         risky = folder.was_killed or any(job.entry.may_kill for job in jobs)
         apart = risky or several or repays_processes(jobs)
         if jobs:
-            crew: Crew = cluster or local.crew(apart=apart)
-            worker_faults = see_through(crew, make_batches(jobs, crew.size()), on_outcome)
+            executor: Executor = cluster or local.executor(apart=apart)
+            worker_faults = run_batches(executor, make_batches(jobs, executor.size()), on_outcome)
         rows = folder.rows()
     names = {entry.record for entry in entries}
     asked = [row for row in rows if row["record"] in names]
     return Run(rows, asked, len(entries) - len(jobs), page_faults, worker_faults, left)
 
 
-def _search(given: list[PathLike]) -> tuple[list[Path], Left]:
+def _search(given: list[PathLike]) -> tuple[list[Path], PassedOver]:
     """The recordings and the other files, each spelt the same from whichever directory it is named."""
     found = survey(given)
-    left = [(path.parent.resolve() / path.name, reason) for path, reason in found.passed_over]
+    left = [(resolved(path), reason) for path, reason in found.passed_over]
     if not found.records:
         where = ", ".join(map(str, given)) or "an empty list of paths"
         raise InputError(explaining(f"no recordings found in {where}", left))
-    return [path.parent.resolve() / path.name for path in found.records], left
+    return list(map(resolved, found.records)), left

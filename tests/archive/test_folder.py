@@ -150,7 +150,7 @@ def test_where_locks_do_not_hold_the_earlier_run_stops(archive, tmp_path, out, s
         commit(self, outcome)
 
     monkeypatch.setattr(folder.Folder, "commit", after_another_run)
-    monkeypatch.setattr("ecgx.archive.run._LocalCrews.crew", lambda self, apart: self.threads)
+    monkeypatch.setattr("ecgx.archive.run._LocalExecutors.executor", lambda self, apart: self.threads)
     with pytest.raises(ecgx.EcgxError, match="another run of ecgx has started"):
         ecgx.analyze_archive(archive / "100", out)
     assert snapshot(out) == snapshot(tmp_path / "whole")
