@@ -209,6 +209,13 @@ def test_marks_between_thousands(load, mark, separator, name, first, step):
     same(record, 3 * X[:1])
 
 
+def test_a_lead_that_rarely_has_a_space_between_its_thousands(load):
+    x = np.arange(3000) % 50
+    x[1502] = 1008
+    record = load("n;II (uV)\n" + "".join(f"{i};{v:,}\n".replace(",", " ") for i, v in enumerate(x)), fs=250)
+    same(record, x[None] / 1000)
+
+
 @pytest.mark.parametrize(("mark", "decimal"), [",.", ".,"])
 def test_commas_or_points_between_the_thousands_of_stamps(load, mark, decimal):
     stamps = [f"{599_616 * 10**12 + i * 4_000_000:,}".replace(",", mark) for i in range(N)]

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from itertools import product, zip_longest
+from itertools import islice, product, zip_longest
 
 from ecgx.formats.text.cells import PADDING, is_comment, is_missing
 
 _DECIMAL_MARKS = ",."  # one of these alone may start a fraction, so only two or more count
-_MARKS = " \xa0\u202f'\u2019" + _DECIMAL_MARKS
+_PLAIN_MARKS = " \xa0\u202f'\u2019"
+_MARKS = _PLAIN_MARKS + _DECIMAL_MARKS
+_PADDED = re.compile(rf"[{_PLAIN_MARKS}]0(?<=\d..)\d\d(?!\d)")  # the mark comes first, for a quick search
 _SEPARATORS = "\t;|,"  # without another of these on the line, the mark is what divides the cells
 _SAMPLED_ROWS = 100  # spread over the first rows: one group in ten starts with 0
 
@@ -21,7 +23,8 @@ def remover(head: list[str]) -> Callable[[str], str]:
     """
     # The first lines may be titles, and the last may be cut short.
     body = [line for line in head[len(head) // 2 : -1] if line.strip()]
-    body = [line for line in body[:: max(1, len(body) // _SAMPLED_ROWS)] if not is_comment(line)]
+    rare = islice(filter(_PADDED.search, body), 1)  # a lead may pass 1,000 only at its peaks
+    body = [line for line in (*body[:: max(1, len(body) // _SAMPLED_ROWS)], *rare) if not is_comment(line)]
     text = "\n".join(body)
     marks = [mark for mark in _MARKS if f"{mark}0" in text and re.search(_groups(mark), text)]
     for mark, separator in product(marks, _SEPARATORS):
