@@ -5,6 +5,7 @@ again in each function that calls it. Here a function that makes no array counts
 as it was lowered, and the kernel that holds it is optimised once.
 """
 
+import gc
 from types import SimpleNamespace
 from typing import Any
 
@@ -127,6 +128,16 @@ class _Lighten(AnalysisPass):
 
 
 class Compiler(compiler.CompilerBase):
+    def compile_extra(self, func: Any) -> Any:
+        """Without the garbage collector, which would take an eighth of the time to walk Numba's objects."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if collecting:
+                gc.enable()
+
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _UNUSED_PASSES]

@@ -28,6 +28,7 @@ from ecgx.backends.cpu import (
     screening,
     shape,
     wiener,
+    windows,
 )
 from ecgx.backends.numpy_backend import HostBackend
 
@@ -48,7 +49,7 @@ _FUSED: dict[str, Callable[..., Any]] = {
     "screen_candidates": screening.screen_candidates,
     "candidate_shapes": shape.candidate_shapes,
     "open_odds": evidence.open_odds,
-    "cut_windows": morphology.cut_windows,
+    "cut_windows": windows.cut_windows,
     "similarity": morphology.similarity,
     "covariances": morphology.covariances,
     "cluster_means": morphology.cluster_means,

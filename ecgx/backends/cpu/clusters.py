@@ -4,13 +4,14 @@ import numpy as np
 
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
+from ecgx.backends.cpu.memory import aligned_floats
 from ecgx.backends.cpu.vectors import LANES, within
 from ecgx.backends.specs import CROWDED_WEIGHT, SLOPE_LAG, TINY
 from ecgx.runtime.jit import kernel, plain
 
 
 def cluster(alike: Floats, size: Floats, weight: Floats, kind: Ints, spec: None) -> Ints:
-    out, scratch = np.empty(kind.shape, np.int32), np.empty((kind.shape[1] + 1, kind.shape[1]), np.float32)
+    out, scratch = np.empty(kind.shape, np.int32), aligned_floats(kind.shape[1] + 1, kind.shape[1])
     _join(plain(alike), plain(size), plain(weight), kind.astype(np.float32), scratch, out)
     return out
 
@@ -62,7 +63,7 @@ def wave_residual(
 ) -> tuple[Floats, ...]:
     *rows, size = values.shape
     residual, sums = np.empty((*rows, size // 4 - 1), np.float32), np.empty((3, *rows), np.float32)
-    scratch = np.empty((rows[2], 4, LANES), np.float32)
+    scratch = aligned_floats(rows[2], 4, LANES)
     places = (x.astype(np.float32, order="C") for x in (spans, own_span))
     _residual(plain(values), plain(clusters), plain(weight), *places, qrs, scratch, residual, sums)
     return residual, *sums

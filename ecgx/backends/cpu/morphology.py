@@ -4,7 +4,8 @@ import numpy as np
 
 from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends.cpu import simd
-from ecgx.backends.specs import CROWDED_WEIGHT, TINY, WindowSpec
+from ecgx.backends.cpu.memory import aligned_floats
+from ecgx.backends.specs import CROWDED_WEIGHT, TINY
 from ecgx.runtime.jit import kernel, plain
 
 _LANES = 16
@@ -13,90 +14,14 @@ _PAIRS = 2 * _LANES  # Every other one of these values makes a vector.
 _LANE = np.arange(_PAIRS, dtype=np.float32)
 
 
-def cut_windows(strip: Floats, start: Ints, fraction: Floats, spec: WindowSpec) -> tuple[Floats, ...]:
-    shape = (len(start), len(strip), start.shape[1])
-    values, level = np.empty((*shape, spec.size), np.float32), np.empty(shape, np.float32)
-    first, last = np.empty((2, *shape), np.int32)
-    scratch = np.empty(4 * spec.size + int(spec.size * spec.step) + 8, np.float32)
-    places = (plain(start), plain(fraction), spec.offsets, spec.before)
-    _cut(plain(strip), *places, np.empty(spec.size, np.int32), scratch, values, level, first, last)
-    return values, level, first, last
-
-
-@kernel
-def _cut(
-    strip: Floats,
-    start: Ints,
-    fraction: Floats,
-    offsets: Floats,
-    before: int,
-    at: Ints,
-    scratch: Floats,
-    values: Floats,
-    level: Floats,
-    first: Ints,
-    last: Ints,
-) -> None:
-    """`scratch` holds the four weights of each value, and then the samples near the strip's ends."""
-    blocks, leads, slots, size = values.shape
-    n, spare = strip.shape[1], simd.pointer(scratch, 4 * size)
-    for block in range(blocks):
-        for slot in range(slots):
-            shift = fraction[block, slot]
-            for k in range(size):
-                place = shift + offsets[k]
-                at[k] = np.int32(np.floor(place))
-                f = place - np.floor(place)
-                g, half = np.float32(1) - f, np.float32(0.5)
-                early, late = -half * f * g * g, -half * f * f * g
-                scratch[4 * k], scratch[4 * k + 1] = early, g - early - early + late
-                scratch[4 * k + 2], scratch[4 * k + 3] = f - late - late + early, late
-            low, count = start[block, slot] + np.int64(at[0]) - 1, np.int64(at[size - 1]) - at[0] + 4
-            for lead in range(leads):
-                row = simd.pointer(strip, lead * n + low)
-                out = simd.pointer(values, ((block * leads + lead) * slots + slot) * size)
-                begin = end = before
-                if count > 0 and -count < low < n:
-                    if low < 0 or low + count > n:
-                        for i in range(count):
-                            spare[i] = strip[lead, low + i + (low + i < 0)] if -1 <= low + i < n else np.nan
-                        row = spare
-                    row = simd.pointer(row, -np.int64(at[0]))
-                    for k in range(0, size, 4):
-                        a = simd.load(row, at[k], 4) * simd.load(scratch, 4 * k, 4)
-                        b = simd.load(row, at[k + 1], 4) * simd.load(scratch, 4 * k + 4, 4)
-                        c = simd.load(row, at[k + 2], 4) * simd.load(scratch, 4 * k + 8, 4)
-                        d = simd.load(row, at[k + 3], 4) * simd.load(scratch, 4 * k + 12, 4)
-                        terms = simd.interleave(simd.interleave(a, c), simd.interleave(b, d))
-                        pairs = simd.part(terms, 0, 8) + simd.part(terms, 8, 8)
-                        simd.store(out, k, simd.part(pairs, 0, 4) + simd.part(pairs, 4, 4))
-                    anchor, probe = out[before], simd.zeros(values, _LANES)
-                    for k in range(0, size, _LANES):
-                        simd.store(out, k, simd.load(out, k, _LANES) - anchor)
-                        probe = simd.fma(simd.load(out, k, _LANES), 0.0, probe)
-                    level[block, lead, slot] = anchor
-                    if simd.total(probe) == 0:
-                        begin, end = 0, size
-                    while end < size and out[end] * 0 == 0:
-                        end += 1
-                    while begin > 0 and out[begin - 1] * 0 == 0:
-                        begin -= 1
-                if begin == end:
-                    level[block, lead, slot] = 0
-                for k in range(end, size):
-                    out[k] = out[end - 1] if begin < end else 0
-                for k in range(begin):
-                    out[k] = out[begin]
-                first[block, lead, slot], last[block, lead, slot] = begin, end
-
-
 def similarity(a: Floats, b: Floats, stride: int) -> tuple[Floats, Floats]:
     *batch, count, size = b.shape
     rows = plain(a).reshape(-1, *a.shape[-2:])
-    columns = np.zeros((len(rows), size, -(-count // _COLUMNS) * _COLUMNS), np.float32)
+    columns = aligned_floats(len(rows), size, -(-count // _COLUMNS) * _COLUMNS)
+    columns[..., count:] = 0
     columns.reshape(*batch, size, -1)[..., :count] = b.swapaxes(-1, -2)
-    best, lag = (np.empty((*a.shape[:-1], columns.shape[2]), np.float32) for _ in range(2))
-    gains = np.empty((a.shape[-1] + 3) * _COLUMNS, np.float32)
+    best, lag = (aligned_floats(*a.shape[:-1], columns.shape[2]) for _ in range(2))
+    gains = aligned_floats((a.shape[-1] + 3) * _COLUMNS)
     _compare(rows, columns, stride, gains, best.reshape(-1), lag.reshape(-1))
     return best[..., :count], lag[..., :count]
 
@@ -187,9 +112,10 @@ def cluster_means(
     values: Floats, clusters: Ints, weight: Floats, spans: Ints, spec: None
 ) -> tuple[Floats, ...]:
     *rows, slots, size = values.shape
-    steps = np.empty(values.shape, np.float32)
-    scatter, residual, bend = (np.empty((*rows, slots, size // 2), np.float32) for _ in range(3))
-    scratch, used = np.zeros((3 * slots + 2, size + _LANES), np.float32), np.empty(slots, bool)
+    steps = aligned_floats(*values.shape)
+    scatter, residual, bend = (aligned_floats(*rows, slots, size // 2) for _ in range(3))
+    scratch, used = aligned_floats(3 * slots + 2, size + _LANES), np.empty(slots, bool)
+    scratch[:] = 0
     inputs = (plain(values), plain(clusters), plain(weight), plain(spans))
     _average(*inputs, scratch, used, steps, scatter, residual, bend)
     return steps, scatter, residual, bend

@@ -120,12 +120,19 @@ def _lanes(array: Any, lanes: int) -> int:
     return lanes if lanes > 0 else -lanes * 8 // array.dtype.bitwidth
 
 
-def has_wide_registers() -> bool:
-    """Whether kernels are compiled for AVX-512."""
+def _has(feature: str) -> bool:
+    """Whether kernels are compiled for a processor that has it."""
     settings = vars(config)  # Numba sets them at run time.
-    if settings["CPU_NAME"] is not None:
-        return "+avx512f" in (settings["CPU_FEATURES"] or "")
-    return "+avx512f" in get_host_cpu_features()
+    features = settings["CPU_FEATURES"]
+    return f"+{feature}" in (get_host_cpu_features() if features is None else features).split(",")
+
+
+def has_wide_registers() -> bool:
+    return _has("avx512f")
+
+
+#: How many float32 fill a register.
+REGISTER = 16 if has_wide_registers() else 8
 
 
 def in_bytes(size: int) -> int:
@@ -216,6 +223,44 @@ def absolute(_: Any, a: Any) -> Any:
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
     return _lanewise(lambda builder, vector, values: _call(builder, "sqrt", vector, values), a)
+
+
+@intrinsic
+def floor(_: Any, a: Any) -> Any:
+    return _lanewise(lambda builder, vector, values: _call(builder, "floor", vector, values), a)
+
+
+@intrinsic
+def pick(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` of float32, for `REGISTER` whole numbers. Twice as many values may be read.
+
+    An index beyond those gives any of them.
+    """
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        whole, floats = ir.VectorType(_I32, REGISTER), context.get_value_type(index)
+        data, places = _data(context, builder, array, args[0]), builder.fptosi(args[1], whole)
+
+        def call(name: str, *values: Any) -> Any:
+            kind = ir.FunctionType(floats, [value.type for value in values])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+        if _has("avx2"):
+            near, far = (
+                builder.load(_address(context, builder, array, args[0], _I32(at), index), align=1)
+                for at in (0, REGISTER)
+            )
+            if has_wide_registers():
+                return call("llvm.x86.avx512.vpermi2var.ps.512", near, places, far)
+            is_near = builder.icmp_signed("<", places, whole([REGISTER] * REGISTER))
+            return builder.select(is_near, *(call("llvm.x86.avx2.permps", x, places) for x in (near, far)))
+        out, places = args[1], builder.and_(places, whole([2 * REGISTER - 1] * REGISTER))
+        for k in map(_I32, range(REGISTER)):
+            value = builder.load(builder.gep(data, [builder.extract_element(places, k)]))
+            out = builder.insert_element(out, value, k)
+        return out
+
+    return (index(array, index), build) if index == Vector(types.float32, REGISTER) else None
 
 
 @intrinsic
