@@ -338,6 +338,16 @@ class PointSpec(NamedTuple):
     least_log: float
 
 
+class JoinSpec(NamedTuple):
+    """How the leads' places of each wave point become one."""
+
+    waves: tuple[int, ...]  # Which odds speak for the point: 0 for P's, 1 for T's, and 2 for none.
+    outward: tuple[float, ...]  # By so many of the leads' standard deviations it is moved from their mean.
+    most_odds: float
+    least_variance: float
+    least_spread: float = 0.0  # Rounds off the corner that the places have where the leads agree.
+
+
 class VentricleSpec(NamedTuple):
     """What the network of VT and VF sees."""
 

@@ -12,7 +12,7 @@ from ecgx.arrays import Array
 from ecgx.backends import Backend, composite
 from ecgx.backends.specs import SLOPE_LAG, TINY
 from ecgx.morphology.blocks import Blocks
-from ecgx.morphology.neighbours import neighbour_slots, of_neighbours
+from ecgx.morphology.neighbours import of_neighbours
 from ecgx.morphology.shapes import Shapes
 from ecgx.morphology.similarity import energies, totals
 from ecgx.morphology.windows import BEFORE, RATE_HZ, between, slopes
@@ -52,6 +52,5 @@ def _agreement(backend: Backend, values: Array, span: Array, neighbours: Array, 
     waves = slopes(values, slice(first, first + 2 * _SLOPES, 2)) * inside
     waves = waves - inside * (totals(backend, waves) / totals(backend, inside))[..., None]
     waves = waves / xp.sqrt(energies(backend, waves) + TINY)[..., None]
-    around = xp.take(waves, backend.constant(neighbour_slots(values.shape[2]), np.int32), axis=2)
-    others = xp.einsum("blnst,bns->blst", around, neighbours)
+    others = xp.einsum("bltns,bns->blst", of_neighbours(backend, xp.swapaxes(waves, 2, 3)), neighbours)
     return xp.einsum("...t,...t->...", waves, others) / xp.sqrt(energies(backend, others) + 1e-6)

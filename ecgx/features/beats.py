@@ -147,7 +147,8 @@ def beat_features(
     }
     floors, ceilings = backend.constant(np.array(list(FEATURES.values())).T[..., None, None])
     table = xp.stack(xp.broadcast_arrays(*(found[name] for name in FEATURES)))
-    return xp.where(judged, xp.log(xp.minimum(xp.fmax(table, 0) + floors, ceilings)), math.nan)
+    floors = floors + xp.where(judged, np.float32(0), np.float32("nan"))
+    return xp.log(xp.minimum(xp.fmax(table, 0) + floors, ceilings))
 
 
 def _normal_beat(

@@ -42,9 +42,11 @@ def st_levels(backend: Backend, shapes: Shapes, blocks: Blocks, qrs_on: Array, q
 @composite("st_readings")
 def _read(backend: Backend, values: Array, places: Array, core: HeightSpec) -> Array:
     """The values at the first two `places`, and the energies above and below the first, up to the third."""
-    xp, (*both, end) = backend.xp, places[:, :, None]
+    xp, end = backend.xp, places[2, :, None]
     rows = xp.arange(math.prod(values.shape[:3])).reshape(values.shape[:3])
-    level, later = (value_at(backend, values, rows, place) for place in both)
+    level, later = value_at(
+        backend, values, rows, xp.broadcast_to(places[:2, :, None], (2, *rows.shape)), None
+    )
     ahead = xp.where(xp.isnan(end), 0, end)[..., None] - backend.constant(np.arange(core.start, core.stop))
     qrs = (values[..., core.start : core.stop] - level[..., None]) * xp.clip((ahead - 1) / core.fade, 0, 1)
     return xp.stack([level, later, *(energies(backend, xp.maximum(x, 0)) for x in (qrs, -qrs))])

@@ -83,8 +83,12 @@ def slope_sums(backend: Backend, values: Array, zone: tuple[int, int]) -> Array:
     return xp.stack([x.sum(axis=-1) for x in sums])
 
 
-def value_at(backend: Backend, values: Array, row: Array, place: Array) -> Array:
-    """Between two values of the window that each `row` counts to. A NaN `place` reads its first."""
+@composite("value_at")
+def value_at(backend: Backend, values: Array, row: Array, place: Array, spec: None) -> Array:
+    """Between two values of the window that each `row` counts to. A NaN `place` reads its first.
+
+    The places have the shape of the rows, after any axes of their own.
+    """
     xp = backend.xp
     place = xp.clip(xp.where(xp.isnan(place), 0, place), 0, SIZE - 1.001)
     at = row * SIZE + place.astype(np.int32)

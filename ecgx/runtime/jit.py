@@ -28,7 +28,7 @@ _OPTIONS: dict[str, Any] = {
 
 def plain(x: Any) -> NDArray[Any]:
     """`x` as a contiguous, writable array, so that a kernel is compiled for that layout alone."""
-    return np.require(x, requirements=("C", "W"))
+    return x if type(x) is np.ndarray and x.flags.carray else np.require(x, requirements=("C", "W"))
 
 
 def kernel(function: Callable[..., Any]) -> Any:

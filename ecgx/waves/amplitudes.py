@@ -36,7 +36,7 @@ def measure_amplitudes(
 
     def value(offset: Array) -> Array:
         """Of the low-passed signal, so many samples from each beat."""
-        found = value_at(backend, windows.values, row, BEFORE - shapes.shift + offset / ratio)
+        found = value_at(backend, windows.values, row, BEFORE - shapes.shift + offset / ratio, None)
         return xp.where((offset >= low) & (offset <= high), found, math.nan)
 
     whole = (points["qrs_on"] - before >= low) & (points["qrs_off"] <= high)

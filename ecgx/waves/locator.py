@@ -128,5 +128,5 @@ def locate(backend: Backend, templates: Templates, *, every: bool = False) -> tu
         out = run(*(x.reshape(-1, *x.shape[len(shape) :]) for x in templates)).reshape(*shape, -1)
     else:
         out = backend.map_rows(run, templates.members > 0, templates, (2 * count + len(PEAKS),))
-    out = xp.moveaxis(out, -1, 0).copy()
+    out = xp.moveaxis(out, -1, 0)
     return out[:count], out[count : 2 * count], out[2 * count :]

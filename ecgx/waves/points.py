@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ecgx.arrays import Array
-from ecgx.backends import Backend
-from ecgx.backends.specs import SLOPE_LAG, TINY
+from ecgx.backends import Backend, composite
+from ecgx.backends.specs import SLOPE_LAG, TINY, JoinSpec
 from ecgx.morphology.blocks import Blocks
 from ecgx.morphology.clusters import Means, average, cluster_totals, of_cluster
 from ecgx.morphology.shapes import Shapes, wave_clusters
@@ -18,11 +18,16 @@ from ecgx.waves.locator import LOCATED, PEAKS, Templates, locate
 # A wave starts in the first lead and ends in the last. The leads' mean is moved outward by so many of
 # their standard deviations, which one stray lead cannot do.
 OUTWARD = {"on": -0.7, "peak": 0.0, "off": 0.7}
-LEAST_VARIANCE = 0.3  # In window samples squared.
+_WAVE_OF = tuple([*PEAKS, "qrs"].index(name.split("_")[0]) for name in LOCATED)
+JOINING = JoinSpec(
+    _WAVE_OF,
+    tuple(OUTWARD[name.split("_")[1]] for name in LOCATED),
+    most_odds=20.0,
+    least_variance=0.3,  # In window samples squared.
+)
 MOST_DRIFT = 2.0  # Window samples by which a beat's P or T wave may lie off its template's.
 DRIFT_VARIANCE = 0.04  # What is expected of that drift, allowing for noise that is smooth.
 LEAST_MISFIT = 1e-4  # Of a wave's own variance.
-MOST_ODDS = 20.0
 
 
 def make_templates(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Array, Means, Templates]:
@@ -51,7 +56,7 @@ def templates_of(
 def find_points(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Array, Array]:
     """`LOCATED` on a first axis, in window samples from each beat's anchor or NaN, and the log odds of P."""
     xp, (clusters, means, templates) = backend.xp, make_templates(backend, shapes, blocks)
-    at, odds = join_leads(backend, *locate(backend, templates), templates.members > 0)
+    at, odds = join_leads(backend, *locate(backend, templates), templates.members > 0, JOINING)
     at = xp.where(_by_point(backend, odds, 1) > 0, at, math.nan)
     at, odds = of_cluster(backend, at, clusters), of_cluster(backend, odds, clusters)
     at = xp.where(shapes.live.any(axis=1), at, math.nan)
@@ -61,27 +66,27 @@ def find_points(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Array
 
 def _by_point(backend: Backend, by_wave: Array, of_qrs: float) -> Array:
     """From a first axis of P and T to one of `LOCATED`."""
-    of, waves = dict(zip(PEAKS, by_wave, strict=True)), [name.split("_")[0] for name in LOCATED]
-    is_qrs = backend.constant(np.reshape([wave == "qrs" for wave in waves], (-1, *[1] * of["p"].ndim)), bool)
-    return backend.xp.where(is_qrs, of_qrs, backend.xp.stack([of.get(wave, of["p"]) for wave in waves]))
+    xp = backend.xp
+    by_wave = [*by_wave, xp.full_like(by_wave[0], of_qrs)]
+    return xp.stack([by_wave[wave] for wave in _WAVE_OF])
 
 
+@composite("join_leads")
 def join_leads(
-    backend: Backend, at: Array, variance: Array, odds: Array, live: Array, least_spread: float = 0.0
+    backend: Backend, at: Array, variance: Array, odds: Array, live: Array, spec: JoinSpec
 ) -> tuple[Array, Array]:
-    """One place for each point of each cluster, and the log odds of each wave.
-
-    `least_spread` rounds off the corner that the places have where the leads agree.
-    """
-    xp, seen, odds = backend.xp, live.astype(np.float32), backend.xp.clip(odds, -MOST_ODDS, MOST_ODDS)
+    """One place for each point of each cluster, and the log odds of each wave."""
+    xp, most, seen = backend.xp, spec.most_odds, live.astype(np.float32)
+    odds = xp.clip(odds, -most, most)
     mean_odds = (odds * seen).sum(axis=2) / xp.maximum(seen.sum(axis=1), 1)
-    joined = (xp.where(live, odds, -MOST_ODDS).max(axis=2) + mean_odds) / 2
-    weight = _by_point(backend, 1 / (1 + xp.exp(-odds)), 1) * seen / (variance + LEAST_VARIANCE)
+    joined = (xp.where(live, odds, -most).max(axis=2) + mean_odds) / 2
+    weight = _by_point(backend, 1 / (1 + xp.exp(-odds)), 1) * seen / (variance + spec.least_variance)
     weight = weight / (weight.sum(axis=2, keepdims=True) + TINY)
     mean = (weight * at).sum(axis=2)
-    spread = xp.sqrt((weight * (at - mean[:, :, None]) ** 2).sum(axis=2) + least_spread**2) - least_spread
-    outward = backend.constant(np.array([OUTWARD[name.split("_")[1]] for name in LOCATED]))[:, None, None]
-    return mean + outward * spread, joined
+    spread = xp.sqrt((weight * (at - mean[:, :, None]) ** 2).sum(axis=2) + spec.least_spread**2)
+    return mean + backend.constant(np.array(spec.outward))[:, None, None] * (
+        spread - spec.least_spread
+    ), joined
 
 
 def _drift(backend: Backend, shapes: Shapes, means: Means, on: Array, off: Array) -> Array:

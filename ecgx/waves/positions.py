@@ -18,7 +18,7 @@ from ecgx.morphology.windows import QRS, RATE_HZ, Windows, cut, slopes, window_s
 from ecgx.signals import as_source, check_fs, time_last
 from ecgx.waves.locator import LOCATED, MAIN_DEFLECTION, Templates, locate
 from ecgx.waves.measure import known_span, put_in_order
-from ecgx.waves.points import join_leads, templates_of
+from ecgx.waves.points import JOINING, join_leads, templates_of
 from ecgx.waves.table import check_beats
 
 PRESENCE = ("p_present", "qrs_present", "t_present")
@@ -118,7 +118,7 @@ def _positions(backend: Backend, x: Array, beats: Array, fs: float) -> dict[str,
     live = has_signal(energies(backend, slopes(windows.values, QRS)), windows.level, QRS.stop - QRS.start)
     templates, usable = _templates(backend, windows, live, blocks)
     by_lead = locate(backend, templates, every=backend.is_traced(x))
-    located, odds = join_leads(backend, *by_lead, usable, LEAST_SPREAD)
+    located, odds = join_leads(backend, *by_lead, usable, JOINING._replace(least_spread=LEAST_SPREAD))
 
     def by_beat(values: Array) -> Array:
         return values.ravel()[: len(beats)]

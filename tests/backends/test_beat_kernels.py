@@ -20,6 +20,8 @@ KERNELS = (
     "st_readings",
     "p_agreement",
     "normal_moments",
+    "value_at",
+    "join_leads",
     "deflections",
     "qrs_course",
     "curvature_peaks",

@@ -119,6 +119,8 @@ def _bank(
                     add_filtered(source, count, apart, filters[o, i], i > 0, simd.pointer(sums, o * piece))
                 else:
                     for m in range(0, count, WIDE):
+                        for k in range(m * stride, (m + WIDE) * stride if o == 0 else 0, 16):
+                            simd.prefetch(x, high + k)  # For the next piece.
                         simd.store(
                             sums, o * piece + m, filter_phases(phases, m, pitch, stride, filters[o, i])
                         )

@@ -1,13 +1,15 @@
-"""Clusters of beats, and the sums over their members."""
+"""Clusters of beats, and the sums and means over their members."""
+
+from typing import Any
 
 import numpy as np
 
-from ecgx.arrays import Floats, Ints
+from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import aligned_floats
-from ecgx.backends.cpu.vectors import LANES, within
+from ecgx.backends.cpu.vectors import LANES, PAIRS, paired, within
 from ecgx.backends.specs import CROWDED_WEIGHT, SLOPE_LAG, TINY
-from ecgx.runtime.jit import kernel, plain
+from ecgx.runtime.jit import inline, kernel, plain
 
 
 def cluster(alike: Floats, size: Floats, weight: Floats, kind: Ints, spec: None) -> Ints:
@@ -23,9 +25,10 @@ def _join(alike: Floats, size: Floats, weight: Floats, kind: Floats, may_join: F
     zero, rank = simd.zeros(size, LANES), simd.pointer(may_join, slots * slots)
     for block in range(blocks):
         for k in range(0, slots, LANES):
-            count, kinds = zero, simd.load(kind, block * slots + k, LANES)
-            for a in range(slots):
-                distance = simd.absolute(kinds - kind[block, a])
+            simd.store(rank, k, zero - (simd.lane_numbers(zero) + k))
+        for a in range(slots):
+            for k in range(0, slots, LANES):
+                distance = simd.absolute(simd.load(kind, block * slots + k, LANES) - kind[block, a])
                 for lead in range(leads):
                     row = (block * leads + lead) * slots
                     both = (simd.load(size, row + k, LANES) + size[block, lead, a]) * weight[block, lead, a]
@@ -33,8 +36,7 @@ def _join(alike: Floats, size: Floats, weight: Floats, kind: Floats, may_join: F
                     distance = simd.fma(unlike, both, distance)
                 joins = simd.where_less(distance, 1.0, 1.0, within(zero + 1.0, k, a, a + 1))
                 simd.store(may_join, a * slots + k, joins)
-                count = count + joins
-            simd.store(rank, k, count * slots - (simd.lane_numbers(zero) + k))
+                simd.store(rank, k, simd.fma(joins, slots, simd.load(rank, k, LANES)))
         for a in range(slots):
             best = zero
             for k in range(0, slots, LANES):
@@ -120,3 +122,96 @@ def _residual(
                 out[0] = simd.total(left * left) + (out[0] if done else 0)
                 out[apart] = simd.total(simd.sqrt(left)) + (out[apart] if done else 0)
                 out[2 * apart] = simd.total(kept * new) + (out[2 * apart] if done else 0)
+
+
+def cluster_means(
+    values: Floats, clusters: Ints, weight: Floats, spans: Ints, spec: None
+) -> tuple[Floats, ...]:
+    *rows, slots, size = values.shape
+    steps = aligned_floats(*values.shape)
+    scatter, residual, bend = (aligned_floats(*rows, slots, size // 2) for _ in range(3))
+    scratch, used = aligned_floats(4 * slots + 2, size), np.empty(slots, bool)
+    inputs = (plain(values), plain(clusters), plain(weight), plain(spans))
+    _average(*inputs, scratch, used, steps, scatter, residual, bend)
+    return steps, scatter, residual, bend
+
+
+@inline
+def _steps(x: Any, k: int, size: int) -> Any:
+    here = simd.load(x, k, PAIRS)
+    return (simd.load(x, k + 1, PAIRS) if k + PAIRS < size else simd.advance(here)) - here
+
+
+@kernel
+def _average(
+    values: Floats,
+    clusters: Ints,
+    weight: Floats,
+    spans: Ints,
+    scratch: Floats,
+    used: Mask,
+    steps: Floats,
+    scatter: Floats,
+    residual: Floats,
+    bend: Floats,
+) -> None:
+    """`scratch` has the beats' shares, the clusters' totals, means and bends, and one mean between zeros."""
+    blocks, leads, slots, size = values.shape
+    half, zero, none = size // 2, simd.zeros(values, PAIRS), simd.zeros(values, LANES)
+    shares, totals = simd.pointer(scratch, 0), simd.pointer(scratch, slots * size)
+    means, bends = simd.pointer(totals, slots * size), simd.pointer(totals, 2 * slots * size)
+    alone = simd.pointer(bends, slots * half + PAIRS)
+    simd.store(alone, -PAIRS, zero)
+    simd.store(alone, size, zero)
+    for row in range(blocks * leads):
+        block, lead = row // leads, row % leads
+        for slot in range(slots):
+            used[slot] = False
+        for slot in range(slots):
+            own, full = clusters[block, slot], weight[block, lead, slot]
+            x, crowded = simd.pointer(values, (row * slots + slot) * size), full * np.float32(CROWDED_WEIGHT)
+            first, low = np.float32(spans[0, block, lead, slot]), np.float32(spans[1, block, lead, slot])
+            high, last = np.float32(spans[2, block, lead, slot]), np.float32(spans[3, block, lead, slot])
+            for k in range(0, 0 if used[own] else size, PAIRS):
+                simd.store(means, own * size + k, zero)
+                simd.store(totals, own * size + k, zero)
+                simd.store(scatter, (row * slots + own) * half + k // 2, none)
+            for k in range(0, size, PAIRS):
+                simd.prefetch(x, 4 * size + k)
+                simd.prefetch(x, 4 * size + k + LANES)
+                at, into = simd.lane_numbers(zero) + k, own * size + k
+                share = simd.where_less(at, low, crowded, simd.where_less(at, high, full, crowded))
+                share = simd.where_less(at, first, 0.0, simd.where_less(at, last, share, 0.0))
+                simd.store(shares, slot * size + k, share)
+                simd.store(means, into, simd.fma(_steps(x, k, size), share, simd.load(means, into, PAIRS)))
+                simd.store(totals, into, simd.load(totals, into, PAIRS) + share)
+            used[own] = True
+        for own in range(slots):
+            for k in range(0, size if used[own] else 0, PAIRS):
+                total = simd.load(totals, own * size + k, PAIRS)
+                inverse = simd.where_less(zero, total, (zero + 1.0) / total, 0.0)
+                mean = simd.load(means, own * size + k, PAIRS) * inverse
+                simd.store(totals, own * size + k, inverse)
+                simd.store(means, own * size + k, mean)
+                simd.store(steps, (row * slots + own) * size + k, simd.where_less(zero, total, mean, np.nan))
+                simd.store(alone, k, mean)
+            for k in range(0, size if used[own] else 0, PAIRS):
+                early = simd.load(alone, k - 3, PAIRS) + simd.load(alone, k - 2, PAIRS)
+                change = simd.load(alone, k + 1, PAIRS) + simd.load(alone, k + 2, PAIRS) - early
+                simd.store(bends, own * half + k // 2, simd.every(change, 0, 2) * 0.5)
+        for slot in range(slots):
+            own, x = clusters[block, slot], simd.pointer(values, (row * slots + slot) * size)
+            out, into = (row * slots + slot) * half, (row * slots + own) * half
+            errors = none
+            for k in range(0, size, PAIRS):
+                mean, share = (
+                    simd.load(means, own * size + k, PAIRS),
+                    simd.load(shares, slot * size + k, PAIRS),
+                )
+                pairs = paired(simd.where_less(zero, share, _steps(x, k, size) - mean, 0.0))
+                error, errors = simd.delay(errors, pairs) + pairs, pairs
+                share = simd.every(share * simd.load(totals, own * size + k, PAIRS), 0, 2)
+                so_far = simd.load(scatter, into + k // 2, LANES)
+                simd.store(scatter, into + k // 2, simd.fma(error * error, share, so_far))
+                simd.store(residual, out + k // 2, error)
+                simd.store(bend, out + k // 2, simd.load(bends, own * half + k // 2, LANES))

@@ -5,11 +5,11 @@ import numpy as np
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import flat_rows
+from ecgx.backends.cpu.vectors import LANES
 from ecgx.backends.specs import TINY, SpikeSpec
 from ecgx.runtime.jit import kernel, plain, subroutine
 
-_LANES = 16
-_LANE = np.arange(_LANES, dtype=np.float32)
+_AHEAD = 2  # Beats, whose samples are asked for early.
 
 
 def qrs_course(values: Floats, ends: Floats, views: Floats, spec: None) -> Floats:
@@ -51,7 +51,7 @@ def _course(values: Floats, ends: Floats, views: Floats, out: Floats) -> None:
 
 
 def curvature_peaks(x: Floats, start: Ints, edges: Ints, weight: Floats, spec: SpikeSpec) -> Floats:
-    out, scratch = np.empty((5, *start.shape), np.float32), np.empty(spec.size + _LANES, np.float32)
+    out, scratch = np.empty((5, *start.shape), np.float32), np.empty(spec.size + LANES, np.float32)
     places = (plain(start), plain(edges), spec.lag, spec.onset, spec.size, spec.ringing)
     _peaks(*flat_rows(x), x.shape[1], plain(weight), *places, scratch, out)
     return out
@@ -59,9 +59,9 @@ def curvature_peaks(x: Floats, start: Ints, edges: Ints, weight: Floats, spec: S
 
 @subroutine
 def _highest(energy: Floats, start: int, stop: int) -> float:
-    top = simd.zeros(energy, _LANES)
-    for k in range(start, stop, _LANES):
-        inside = simd.where_less(simd.load(_LANE, 0, _LANES), stop - k, simd.load(energy, k, _LANES), 0.0)
+    top = simd.zeros(energy, LANES)
+    for k in range(start, stop, LANES):
+        inside = simd.where_less(simd.lane_numbers(top), stop - k, simd.load(energy, k, LANES), 0.0)
         top = simd.maximum(inside, top)
     return simd.largest(top)
 
@@ -82,34 +82,36 @@ def _peaks(
     out: Floats,
 ) -> None:
     blocks, leads, slots = weight.shape
-    zero = simd.zeros(energy, _LANES)
+    zero = simd.zeros(energy, LANES)
     for block in range(blocks):
         for slot in range(slots):
             first, clear = np.int64(start[block, slot]), np.int64(edges[0, block, slot])
-            for k in range(clear, size, _LANES):
+            later = start[block, min(slot + _AHEAD, slots - 1)] - first
+            for k in range(clear, size, LANES):
                 at, total = first + k, zero
-                if at >= lag and at + _LANES + lag <= n:
+                if at >= lag and at + LANES + lag <= n:
                     for lead in range(leads):
                         row = simd.pointer(x, lead * pitch + at)
-                        here = simd.load(row, 0, _LANES)
-                        bend = (simd.load(row, -lag, _LANES) - here) + (simd.load(row, lag, _LANES) - here)
+                        simd.prefetch(row, later)
+                        here = simd.load(row, 0, LANES)
+                        bend = (simd.load(row, -lag, LANES) - here) + (simd.load(row, lag, LANES) - here)
                         bend = bend * bend
                         total = simd.fma(
                             simd.where_less(bend, np.inf, bend, 0.0), weight[block, lead, slot], total
                         )
                 simd.store(energy, k, total)
-                if -_LANES < at < lag or n - _LANES - lag < at < n:  # The vector would leave the signal.
-                    for i in range(max(int(at), lag), min(int(at) + _LANES, n - lag)):
+                if -LANES < at < lag or n - LANES - lag < at < n:  # The vector would leave the signal.
+                    for i in range(max(int(at), lag), min(int(at) + LANES, n - lag)):
                         for lead in range(leads):
                             row = simd.pointer(x, lead * pitch + i)
                             one = (row[-lag] - row[0]) + (row[lag] - row[0])
                             if one * 0 == 0:
                                 energy[i - first] += one * one * weight[block, lead, slot]
             top, place = _highest(energy, clear, onset), np.int64(0)
-            for k in range(clear, onset if top > 0 else clear, _LANES):
-                lower = simd.greater_bits(zero + top, simd.load(energy, k, _LANES))
+            for k in range(clear, onset if top > 0 else clear, LANES):
+                lower = simd.greater_bits(zero + top, simd.load(energy, k, LANES))
                 place = k + np.int64(simd.lowest_bit(~lower))
-                if place < k + _LANES:
+                if place < k + LANES:
                     break
             out[0, block, slot], out[4, block, slot] = top, place
             out[1, block, slot] = max(

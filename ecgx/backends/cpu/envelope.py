@@ -102,6 +102,8 @@ def _envelope(
             _steps(steps, needed)
             split_phases(steps, wide + phase_extra, decimation, phases, pitch)
             for m in range(0, wide, WIDE):
+                for i in range(m * decimation, (m + WIDE) * decimation, 16):
+                    simd.prefetch(x, row * row_pitch + first + needed + i)  # For the next piece.
                 simd.store(piece, m, filter_phases(phases, m, pitch, decimation, slope_taps))
             for m in range(0, count, BLOCK):
                 simd.store(slope, row * length + start + m, simd.load(piece, slope_margin + m, BLOCK))

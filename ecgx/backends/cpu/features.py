@@ -34,6 +34,33 @@ def _slope_sums(values: Floats, start: int, stop: int, out: Floats) -> None:
         out[2, row], out[3, row] = simd.total(simd.absolute(slope)), simd.total(change * change)
 
 
+def value_at(values: Floats, row: Ints, place: Floats, spec: None) -> Floats:
+    out = np.empty(place.shape, np.float32)
+    rows = row.astype(np.int64).reshape(-1)
+    _values(
+        plain(values).reshape(-1, values.shape[-1]),
+        rows,
+        plain(place).reshape(-1, len(rows)),
+        out.reshape(-1, len(rows)),
+    )
+    return out
+
+
+@inline
+def _between(x: Any, place: float, size: int) -> float:
+    place = min(max(np.float32(0), place), np.float32(size - 1.001))
+    at = np.int64(place)
+    return x[at] + (place - np.float32(at)) * (x[at + 1] - x[at])
+
+
+@kernel
+def _values(values: Floats, rows: Ints, places: Floats, out: Floats) -> None:
+    size = values.shape[1]
+    for i in range(len(rows)):
+        for k in range(len(places)):
+            out[k, i] = _between(simd.pointer(values, rows[i] * size), places[k, i], size)
+
+
 def st_readings(values: Floats, places: Floats, core: HeightSpec) -> Floats:
     out = np.empty((4, *values.shape[:-1]), np.float32)
     _read(plain(values), plain(places), core, out)
@@ -49,9 +76,7 @@ def _read(values: Floats, places: Floats, core: HeightSpec, out: Floats) -> None
         for slot in range(slots):
             x = simd.pointer(values, (row * slots + slot) * size)
             for k in range(2):
-                place = min(max(np.float32(0), places[k, block, slot]), np.float32(size - 1.001))
-                at = np.int64(place)
-                out[k, block, lead, slot] = x[at] + (place - np.float32(at)) * (x[at + 1] - x[at])
+                out[k, block, lead, slot] = _between(x, places[k, block, slot], size)
             fade = simd.minimum(simd.maximum((time - places[2, block, slot]) / -core.fade, 0.0), 1.0)
             qrs = (simd.load(x, core.start, LANES) - out[0, block, lead, slot]) * fade
             qrs = within(qrs, core.start, core.start, core.stop)
@@ -128,6 +153,8 @@ def _against(
                     out[10 + part, beat] = simd.total(own * simd.load(its, 0, PAIRS)) * share
         for beat in range(row * slots, (row + 1) * slots):
             x, root = simd.pointer(values, beat * size), np.float32(0)
+            for k in range(0, size, LANES):
+                simd.prefetch(x, slots * size + k)
             for k in range(3):
                 start, stop = zones.levels[k]
                 level = simd.total(within(simd.load(x, start, LANES), start, start, stop))

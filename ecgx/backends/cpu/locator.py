@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ecgx.arrays import Floats
+from ecgx.arrays import Floats, Mask
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.vectors import LANES, PAIRS, accumulate, hold_ends, within
-from ecgx.backends.specs import TINY, PointSpec, TemplateSpec
+from ecgx.backends.specs import TINY, JoinSpec, PointSpec, TemplateSpec
 from ecgx.runtime.jit import inline, kernel, plain
 
 _LEVELS, _CHANNELS = 5, 16
@@ -126,3 +126,54 @@ def _moments(outputs: Floats, spec: PointSpec, out: Floats) -> None:
             out[point, row], out[points + point, row] = mean, max(simd.total(second) * share - mean * mean, 0)
             if wave >= 0:
                 out[2 * points + wave, row] = simd.total(weighed) * share
+
+
+def join_leads(
+    at: Floats, variance: Floats, odds: Floats, live: Mask, spec: JoinSpec
+) -> tuple[Floats, Floats]:
+    places = np.zeros((len(at), len(live), live.shape[2]), np.float32)
+    joined = np.full((len(odds), *places.shape[1:]), -spec.most_odds / 2, np.float32)
+    _join(at, variance, odds, plain(live), spec, np.ones((len(odds) + 1, live.shape[1])), places, joined)
+    return places, joined
+
+
+@kernel
+def _join(
+    at: Floats,
+    variance: Floats,
+    odds: Floats,
+    live: Mask,
+    spec: JoinSpec,
+    chance: Floats,
+    places: Floats,
+    joined: Floats,
+) -> None:
+    """Few slots name a cluster. The others keep what a cluster with no lead gives."""
+    blocks, leads, slots = live.shape
+    for block in range(blocks):
+        for slot in range(slots):
+            count = 0
+            for lead in range(leads):
+                count += live[block, lead, slot]
+            for wave in range(len(odds) if count else 0):
+                total, best = 0.0, -spec.most_odds
+                for lead in range(leads):
+                    own = min(max(odds[wave, block, lead, slot], -spec.most_odds), spec.most_odds)
+                    chance[wave, lead] = 1 / (1 + np.exp(-own))
+                    if live[block, lead, slot]:
+                        total, best = total + own, max(best, own)
+                joined[wave, block, slot] = (best + total / count) / 2
+            for point in range(len(at) if count else 0):
+                total, first, second = TINY, 0.0, 0.0
+                for lead in range(leads):
+                    if live[block, lead, slot]:
+                        place, unsure = at[point, block, lead, slot], variance[point, block, lead, slot]
+                        weight = chance[spec.waves[point], lead] / (unsure + spec.least_variance)
+                        total, first, second = (
+                            total + weight,
+                            first + weight * place,
+                            second + weight * place * place,
+                        )
+                mean = first / total
+                spread = np.sqrt(max(second / total - mean * mean, 0.0) + spec.least_spread**2)
+                places[point, block, slot] = mean + spec.outward[point] * (spread - spec.least_spread)

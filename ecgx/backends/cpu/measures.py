@@ -1,60 +1,81 @@
 """A few numbers from each QRS complex and from each second, in one pass."""
 
+from typing import Any
+
 import numpy as np
 
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
+from ecgx.backends.cpu.memory import aligned_floats
+from ecgx.backends.cpu.vectors import LANES
 from ecgx.backends.specs import DeflectionSpec, SecondSpec
-from ecgx.runtime.jit import kernel, plain
+from ecgx.runtime.jit import inline, kernel, plain
 
-_LANES = 8
+_EIGHT = 8
 
 
 def deflections(complexes: Floats, off: Ints, spec: DeflectionSpec) -> Floats:
-    out, rows = np.full((5, *off.shape), np.nan, np.float32), plain(complexes).reshape(off.size, -1)
-    scratch = np.empty(rows.shape[1], np.float32)
-    _deflections(rows, plain(off).reshape(-1), spec.before, spec.least, scratch, out.reshape(5, -1))
+    out, rows = np.empty((5, *off.shape), np.float32), plain(complexes).reshape(off.size, -1)
+    ends, scratch = off.astype(np.float32).reshape(-1), aligned_floats(rows.shape[1], LANES)
+    _deflections(rows, ends, spec.before, spec.least, scratch, out.reshape(5, -1))
     return out
 
 
 @kernel
-def _deflections(complexes: Floats, ends: Ints, before: int, share: float, y: Floats, out: Floats) -> None:
-    zero = np.float32(0)
-    for b in range(len(complexes)):
-        x, off = simd.pointer(complexes, b * complexes.shape[1]), np.int64(ends[b])
+def _deflections(complexes: Floats, ends: Floats, before: int, share: float, x: Floats, out: Floats) -> None:
+    """Each lane is a beat, and their number is a multiple of `LANES`."""
+    zero, y = simd.zeros(x, LANES), simd.pointer(x, before * LANES)
+    for first in range(0, len(complexes), LANES):
+        off = simd.load(ends, first, LANES)
+        longest = np.int64(simd.largest(off))
+        for lane in range(LANES):
+            own, column = simd.pointer(complexes, (first + lane) * complexes.shape[1]), simd.pointer(x, lane)
+            for k in range(before + longest + 1):
+                column[k * LANES] = own[k]
         level = count = noise = total = high = low = zero
+        previous = zero + np.nan
         for k in range(before):
-            if x[k] * 0 == 0:
-                level, count = level + x[k], count + np.float32(1)
-            if k > 0 and (x[k] - x[k - 1]) * 0 == 0:
-                noise += (x[k] - x[k - 1]) * (x[k] - x[k - 1])
-        level /= count
-        for k in range(off + 1):
-            value = x[before + k] - level
-            total += value
-            y[k] = value = value if value * zero == zero else zero
-            high, low = value if value > high else high, value if value < low else low
-        least, noise = np.float32(share) * (high - low), np.float32(2) * np.sqrt(noise / np.float32(before))
-        least = noise if noise > least else least
-        least = least if least < (high - low) / np.float32(3) else (high - low) / np.float32(3)
-        r = -1
+            value = simd.load(x, k * LANES, LANES)
+            level, count = level + _finite(value, value), count + _finite(value, zero + 1.0)
+            step, previous = _finite(value - previous, value - previous), value
+            noise = simd.fma(step, step, noise)
+        level = level / count
+        for k in range(longest + 1):
+            value = simd.where_less(off, k, 0.0, simd.load(y, k * LANES, LANES) - level)
+            total, value = total + value, _finite(value, value)
+            simd.store(y, k * LANES, value)
+            high, low = simd.maximum(value, high), simd.minimum(value, low)
+        least = simd.maximum((high - low) * share, simd.sqrt(noise / before) * 2.0)
+        least = simd.minimum(least, (high - low) / 3.0)
+        r, rise = zero + np.nan, off
         for row in (1, 0, 2):  # R comes first, as it parts Q from S.
-            start, stop, sign = r if row == 2 else 0, off, np.float32(1 if row == 1 else -1)
-            if row == 0 and r > 0:
-                stop = np.int64(1)
-                while y[stop] <= least:
-                    stop += 1
-            best, top, lowest = -1, least, sign * y[stop]
-            for k in range(stop - 1, start if start >= 0 else stop, -1):
-                value = sign * y[k]
-                if value >= top and value > least and value > lowest + least / 2 and value >= sign * y[k - 1]:
-                    best, top = k, value
-                lowest = value if value < lowest else lowest
-            if best > 0:
-                out[row, b] = best
+            start, sign = r if row == 2 else zero, 1.0 if row == 1 else -1.0
+            stop = simd.where_less(zero, r, rise, off) if row == 0 else off
+            best, top, lowest = zero + np.nan, zero, zero + np.inf
+            for k in range(longest, 0, -1):
+                value, earlier = (
+                    simd.load(y, k * LANES, LANES) * sign,
+                    simd.load(y, (k - 1) * LANES, LANES) * sign,
+                )
+                height = simd.where_less(
+                    simd.maximum(simd.fma(least, 0.5, lowest), least), value, value, -1.0
+                )
+                height = simd.where_less(value, earlier, -1.0, simd.where_less(start, k, height, -1.0))
+                best, top = simd.where_less(height, top, best, k), simd.maximum(height, top)
+                lowest = simd.where_less(stop, k, lowest, simd.minimum(value, lowest))
                 if row == 1:
-                    r, out[3, b] = best, top
-        out[4, b] = total
+                    rise = simd.where_less(least, value, k, rise)
+            simd.store(out, row * len(ends) + first, best)
+            if row == 1:
+                r = best
+                simd.store(out, 3 * len(ends) + first, simd.where_less(zero, r, top, np.nan))
+        simd.store(out, 4 * len(ends) + first, total)
+
+
+@inline
+def _finite(value: Any, then: Any) -> Any:
+    """`then` where the `value` is finite, and else 0."""
+    return simd.where_less(simd.absolute(value), np.inf, then, 0.0)
 
 
 def second_measures(values: Floats, spec: SecondSpec) -> Floats:
@@ -75,14 +96,14 @@ def second_measures(values: Floats, spec: SecondSpec) -> Floats:
 def _seconds(
     values: Floats, lag: int, chunk: int, chunks: int, band: float, slope: Floats, out: Floats
 ) -> None:
-    size, zero = chunk * chunks, simd.zeros(values, _LANES)
+    size, zero = chunk * chunks, simd.zeros(values, _EIGHT)
     for row in range(len(values)):
         x = simd.pointer(values, row * values.shape[1])
-        lows = highs = simd.load(x, 0, _LANES)
+        lows = highs = simd.load(x, 0, _EIGHT)
         steepest = under = over = zero
-        for k in range(0, size, _LANES):
-            here = simd.load(x, k, _LANES)
-            steep = simd.absolute(simd.load(x, k + lag, _LANES) - here)
+        for k in range(0, size, _EIGHT):
+            here = simd.load(x, k, _EIGHT)
+            steep = simd.absolute(simd.load(x, k + lag, _EIGHT) - here)
             lows, highs, steepest = (
                 simd.minimum(here, lows),
                 simd.maximum(here, highs),
@@ -91,9 +112,9 @@ def _seconds(
             simd.store(slope, k, steep)
         low, high = simd.smallest(lows), simd.largest(highs)
         near = np.float32(band) * (high - low)
-        for k in range(0, size, _LANES):
-            under = under + simd.where_less(zero + (low + near), simd.load(x, k, _LANES), 0.0, 1.0)
-            over = over + simd.where_less(simd.load(x, k, _LANES), high - near, 0.0, 1.0)
+        for k in range(0, size, _EIGHT):
+            under = under + simd.where_less(zero + (low + near), simd.load(x, k, _EIGHT), 0.0, 1.0)
+            over = over + simd.where_less(simd.load(x, k, _EIGHT), high - near, 0.0, 1.0)
         roots, floor = np.float32(0), np.float32(np.inf)
         for first in range(0, size, chunk):
             total, part = np.float32(0), simd.pointer(slope, first)

@@ -116,6 +116,21 @@ def copy(_: Any, source: Any, target: Any, count: Any) -> Any:
     return types.void(source, source, types.intp), build
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask for the cache line of ``array[at]``, which need not exist."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = builder.bitcast(
+            builder.gep(_data(context, builder, array, args[0]), [args[1]]), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(2), _I32(1)])  # To read data, into the second level.
+
+    return types.void(array, types.intp), build
+
+
 def _lanes(array: Any, lanes: int) -> int:
     return lanes if lanes > 0 else -lanes * 8 // array.dtype.bitwidth
 
@@ -369,6 +384,13 @@ def advance(_: Any, vector: Any) -> Any:
     """Each lane takes the value of the next; the last keeps its own."""
     lanes = [min(k + 1, vector.lanes - 1) for k in range(vector.lanes)]
     return vector(vector), lambda _, builder, __, args: _shuffle(builder, args[0], args[0], lanes)
+
+
+@intrinsic
+def delay(_: Any, before: Any, vector: Any) -> Any:
+    """Each lane takes the value of the one before; the first takes the last of `before`."""
+    lanes = list(range(vector.lanes - 1, 2 * vector.lanes - 1))
+    return vector(vector, vector), lambda _, builder, __, args: _shuffle(builder, args[0], args[1], lanes)
 
 
 @intrinsic
