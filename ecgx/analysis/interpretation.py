@@ -22,6 +22,7 @@ from ecgx.rhythm.series import Series, overlap_s, union, within
 from ecgx.rhythm.settings import Limits
 from ecgx.rhythm.sinus import sinus_figures
 from ecgx.rhythm.st import ST_KINDS, read_st
+from ecgx.runtime.threads import side_by_side
 from ecgx.variability.measures import Intervals
 from ecgx.waves.columns import ABSENT
 
@@ -56,24 +57,34 @@ def interpret(samples: Ints, judged: Judged, fs: float, length: int, limits: Lim
     normal = (labels == b"N") & ~paced
     fine_ms = np.where(rr_ms < 1000 * limits.pause_s, rr_ms, np.nan)
     fine_ms[1:] += np.nan_to_num(np.diff(np.where(void, np.nan, judged.middle_ms)))
-    nn_ms = normal_intervals(fine_ms, normal & ~during(*_NOT_SINUS))
-    st = read_st(time_s, judged.st, normal & ~void & ~during("atrial_flutter"))
+    usable_s = max(series.duration_s - float(np.diff(stretches.unusable).sum()), 0.0)
+
+    def variability() -> tuple[Floats, dict[str, float]]:
+        nn_ms = normal_intervals(fine_ms, normal & ~during(*_NOT_SINUS))
+        return nn_ms, statistics.variability(Intervals(time_s, nn_ms), series.duration_s)
+
+    st, (nn_ms, hrv), sinus, intervals = side_by_side(
+        len(time_s),
+        lambda: read_st(time_s, judged.st, normal & ~void & ~during("atrial_flutter")),
+        variability,
+        lambda: sinus_figures(series, episodes, usable_s),
+        lambda: statistics.median_intervals(waves, labels, rr_ms, fs),
+    )
     episodes |= {kind: with_rates(series, spans) for kind, spans in st.episodes.items()}
     episodes = {kind: episodes[kind] for kind in KINDS}
 
     looked_for = {
         kind: own for kind, own in episodes.items() if judged.st is not None or kind not in ST_KINDS
     }
-    usable_s = max(series.duration_s - float(np.diff(stretches.unusable).sum()), 0.0)
     summary: dict[str, Any] = {
         **dict.fromkeys(SUMMARY.names),
         **{"status": "ok", "fs": fs, "duration_s": series.duration_s, "usable_s": usable_s},
         **statistics.rate_figures(rr_ms, rate, limits),
         **statistics.beat_counts(labels, hidden),
         **statistics.burdens(looked_for, series.duration_s, usable_s),
-        **statistics.variability(Intervals(time_s, nn_ms), series.duration_s),
-        **statistics.median_intervals(waves, labels, rr_ms, fs),
-        **sinus_figures(series, episodes, usable_s),
+        **hrv,
+        **intervals,
+        **sinus,
     }
     return Findings(
         samples, rr_ms, nn_ms, labels, judged.quality, paced, waves, episodes, st.extremes, summary

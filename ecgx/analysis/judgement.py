@@ -14,7 +14,9 @@ from ecgx.rhythm.atria import atrial_evidence
 from ecgx.rhythm.conduction import Conduction, read_conduction
 from ecgx.rhythm.dangers import Beats, Stretches, read_seconds
 from ecgx.rhythm.labels import label_beats
+from ecgx.rhythm.quality import judge_leads
 from ecgx.rhythm.series import Series
+from ecgx.runtime.threads import side_by_side
 from ecgx.waves.columns import Waves
 
 
@@ -37,15 +39,20 @@ def judge(
     found: Detection, measured: Measurements, fs: float, length: int, corrected: Corrected | None = None
 ) -> Judged:
     """Decide which time is usable or dangerous, and what each beat is."""
-    rr_s = rr_intervals_ms(found.beats, found.gaps, fs) / 1000
-    labels = as_given(label_beats(measured.features, rr_s), corrected)
-    beats = Beats(found.beats / fs, labels, measured.recurrence, is_blunt(measured.features))
-    stretches, false, quality = read_seconds(
-        measured.seconds, beats, found.gaps / fs, length / fs, corrected.vf_s if corrected else None
+    time_s, rr_s = found.beats / fs, rr_intervals_ms(found.beats, found.gaps, fs) / 1000
+    labels, leads, atria = side_by_side(
+        len(time_s),
+        lambda: as_given(label_beats(measured.features, rr_s), corrected),
+        lambda: judge_leads(measured.seconds, time_s, measured.recurrence, is_blunt(measured.features)),
+        lambda: atrial_evidence(time_s, measured.features, measured.looked_at, measured.seen),
     )
-    series = Series(beats.time_s, rr_s, labels, length / fs)
-    conduction, labels = read_conduction(series, measured.conduction, measured.features, measured.waves, fs)
-    atria = atrial_evidence(beats.time_s, measured.features, measured.looked_at, measured.seen)
+    beats, series = Beats(time_s, labels), Series(time_s, rr_s, labels, length / fs)
+    marked_vf = corrected.vf_s if corrected else None
+    (stretches, false, quality), (conduction, labels) = side_by_side(
+        len(time_s),
+        lambda: read_seconds(measured.seconds, leads, beats, found.gaps / fs, length / fs, marked_vf),
+        lambda: read_conduction(series, measured.conduction, measured.features, measured.waves, fs),
+    )
     own = measured.timing[0].astype(float), measured.st, corrected
     return Judged(
         as_given(labels, corrected), measured.waves, atria, quality, false, stretches, conduction, *own

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from ecgx.arrays import Array
 from ecgx.backends.contract import Backend
@@ -33,7 +33,7 @@ class HostBackend(Backend):
     def window_median(self, x: Array, size: int, stride: int = 1, *, gaps: bool = False) -> Array:
         if not (gaps and x.ndim == 1 and size <= len(x) <= _FEW_VALUES):
             return super().window_median(x, size, stride, gaps=gaps)
-        windows = np.sort(sliding_window_view(x, size)[::stride])
+        windows = np.sort(x[np.arange(0, len(x) - size + 1, stride)[:, None] + np.arange(size)])
         known, rows = size - np.isnan(windows).sum(axis=1), np.arange(len(windows))
         return (windows[rows, np.maximum(known - 1, 0) // 2] + windows[rows, known // 2]) / 2
 

@@ -38,11 +38,11 @@ def covariances(
     """The variances of the rows of `a` and of `b`, and their covariance, in some zones of each row.
 
     The zones run from `start` up to `stop`, and lie on the first axis of these and of the results. Rows are a
-    multiple of 16 long, and `b` may have one for all the slots. Rounding may leave a variance under zero.
+    multiple of 16 long. Rounding may leave a variance under zero.
     """
     xp = backend.xp
     inside = between(backend, start, stop, a.shape[-1]).astype(np.float32)
-    weight, b = inside / xp.maximum(inside.sum(axis=-1, keepdims=True), 1), xp.broadcast_to(b, a.shape)
+    weight = inside / xp.maximum(inside.sum(axis=-1, keepdims=True), 1)
     mean_a, mean_b, aa, bb, ab = ((x[None] * weight).sum(axis=-1) for x in (a, b, a * a, b * b, a * b))
     return aa - mean_a * mean_a, bb - mean_b * mean_b, ab - mean_a * mean_b
 

@@ -7,7 +7,7 @@ from ecgx.backends import get_backend
 from ecgx.features.atria import RHYTHMS, SEEN
 from ecgx.features.beats import FEATURES
 from ecgx.networks import Layer, Network
-from ecgx.rhythm.series import Series, any_in, between, joined, spans_of, window_sums
+from ecgx.rhythm.series import Series, any_in, between, joined, marks_of, spans_of, window_sums
 from ecgx.runtime.threads import parallel_map
 
 P_FEATURES = ("p_unlike_neighbours", "unlike_p", "p_odds", "normal_p_size", "noise", "unlike_slope")
@@ -134,5 +134,4 @@ def atrial_spans(series: Series, chances: Floats, blind: Floats) -> dict[str, In
 
 def _intervals(spans: Ints, beats: int) -> Mask:
     """The reverse of `spans_of`."""
-    edges = np.concatenate([[0], spans.ravel() + 1, [beats]])
-    return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
+    return marks_of(spans + 1, beats)

@@ -7,7 +7,7 @@ import numpy as np
 from ecgx.arrays import Floats, Ints, Mask
 from ecgx.features.seconds import Seconds
 from ecgx.kinds import ASYSTOLE_S
-from ecgx.rhythm.quality import FAINT, SILENT, Leads, judge_leads, unreadable
+from ecgx.rhythm.quality import FAINT, SILENT, Leads, second_of_beats, unreadable
 from ecgx.rhythm.series import (
     between,
     conducted,
@@ -44,8 +44,6 @@ NEXT_TO_FAULT_S = 10.0  # A shorter silence beside an unusable stretch is part o
 class Beats(NamedTuple):
     time_s: Floats
     labels: np.ndarray
-    recurrence: Floats  # (leads, beats)
-    blunt: Mask
 
 
 class Stretches(NamedTuple):
@@ -65,6 +63,7 @@ class Stretches(NamedTuple):
 
 def read_seconds(
     seconds: Seconds,
+    leads: Leads,
     beats: Beats,
     gaps: Floats,
     duration_s: float,
@@ -84,8 +83,7 @@ def read_seconds(
         spans[runs == 0], spans[runs == count] = 0, duration_s
         return spans
 
-    second_of = beats.time_s.astype(np.int64).clip(0, count - 1)
-    leads = judge_leads(seconds, second_of, beats.recurrence, beats.blunt)
+    second_of = second_of_beats(seconds, beats.time_s)
     # What a lead with no scale shows may be anything.
     slope = np.where(leads.dead, np.nan, np.nan_to_num(leads.slope, nan=np.inf))
     readable = np.where(leads.noisy, np.nan, slope)

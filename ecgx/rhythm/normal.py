@@ -10,6 +10,7 @@ REACH, MOST_OFF = 5, 0.2
 HOP_MS = 14.0  # The marks on one deflection lie closer together, and those on R and S further apart.
 STRETCH = 512  # Normal beats that share a choice of deflection.
 EARLY_SHARE = 1 / 3  # The earlier deflection wins if this many of the marks are on it.
+_APART_MS = 2048.0  # Longer than a window, so that a sort keeps the shapes apart.
 
 
 def normal_intervals(rr_ms: Floats, sinus: Mask) -> Floats:
@@ -34,7 +35,7 @@ def mark_moves_ms(middle_ms: Floats, leader: Ints, usual: Mask) -> Floats:
     mean_ms = np.bincount(shape, middle_ms) / np.maximum(count, 1)
     hopping = np.bincount(shape, abs(middle_ms - mean_ms[shape]) > HOP_MS / 2) > 0
     rows = np.flatnonzero(hopping[shape])
-    ranked = rows[np.lexsort((-middle_ms[rows], shape[rows]))]
+    ranked = rows[np.argsort(shape[rows] * _APART_MS - middle_ms[rows])]
     chosen = (count * hopping).cumsum() - count * hopping + (EARLY_SHARE * count).astype(np.int64)
     moves_ms = np.zeros(len(shape))
     moves_ms[rows] = middle_ms[rows] - middle_ms[ranked[chosen[shape[rows]]]]

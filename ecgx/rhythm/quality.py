@@ -73,8 +73,16 @@ class _Evidence(NamedTuple):
     quality: Floats
 
 
-def judge_leads(seconds: Seconds, second_of: Ints, recurrence: Floats, blunt: Mask) -> Leads:
-    """`recurrence` has a row for each lead. That, `second_of` and `blunt` have a value for each beat."""
+def second_of_beats(seconds: Seconds, time_s: Floats) -> Ints:
+    """Those after the last whole second count in that."""
+    return time_s.astype(np.int64).clip(0, seconds.low.shape[1] - 1)
+
+
+def judge_leads(seconds: Seconds, time_s: Floats, recurrence: Floats, blunt: Mask) -> Leads:
+    """`recurrence` has a row for each lead. That, `time_s` and `blunt` have a value for each beat."""
+    if not seconds.low.size:
+        return Leads._make(seconds.low for _ in Leads._fields)
+    second_of = second_of_beats(seconds, time_s)
     leads = map(Seconds._make, zip(*seconds, strict=True))
     rows = [_judge(lead, second_of, alike, blunt) for lead, alike in zip(leads, recurrence, strict=True)]
     return Leads(*map(np.stack, zip(*rows, strict=True)))

@@ -63,6 +63,8 @@ def any_in(intervals: Mask, spans: Ints) -> Mask:
 
 def joined(spans: Ints, close: Mask) -> Ints:
     """The spans, with those holes between them closed that `close` marks."""
+    if not close.any():
+        return spans
     return np.concatenate([spans[:1, 0], between(spans)[~close].ravel(), spans[-1:, 1]]).reshape(-1, 2)
 
 
@@ -71,10 +73,11 @@ def runs_of(marked: Mask, shortest: int, longest_hole: int) -> Ints:
 
     A hole of one does not part a run.
     """
-    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    runs = joined(runs, np.diff(between(runs))[:, 0] <= 1)
+    padded = np.concatenate([[False], marked, [False]])
+    runs = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    runs = joined(runs, runs[1:, 0] - runs[:-1, 1] <= 1)
     runs = runs[runs[:, 1] - runs[:, 0] >= shortest]
-    return joined(runs, np.diff(between(runs))[:, 0] <= longest_hole)
+    return joined(runs, runs[1:, 0] - runs[:-1, 1] <= longest_hole) if longest_hole > 1 else runs
 
 
 def union(*spans: np.ndarray) -> np.ndarray:
@@ -110,7 +113,12 @@ def held(values: Floats) -> Floats:
 
 def within(times: np.ndarray, spans: np.ndarray) -> Mask:
     """Whether each time lies in one of the sorted, disjoint rows of [start, end)."""
-    edges = np.concatenate([[0], times.searchsorted(spans.ravel()), [len(times)]])
+    return marks_of(times.searchsorted(spans), len(times))
+
+
+def marks_of(runs: Ints, count: int) -> Mask:
+    """So many marks, set in some sorted, disjoint rows of (first, stop)."""
+    edges = np.concatenate([[0], runs.ravel(), [count]])
     return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
 
 

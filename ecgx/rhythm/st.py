@@ -68,8 +68,15 @@ def _axis_turned(grouped: Floats, at: int, at_rest: Mask) -> bool:
 
 def _quantiles(values: Floats, shares: list[float]) -> Floats:
     """Along the last axis, of what is not NaN."""
-    places = np.rint(np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0) * shares).astype(int)
-    return np.moveaxis(np.take_along_axis(np.sort(values), places, -1), -1, 0)
+    rows = np.sort(values).reshape(-1, values.shape[-1])
+    places = np.rint(np.multiply.outer(shares, np.maximum((~np.isnan(rows)).sum(axis=1) - 1, 0))).astype(int)
+    return rows[np.arange(len(rows)), places].reshape(len(shares), *values.shape[:-1])
+
+
+def _median(values: Floats) -> float:
+    """Of what is not NaN. On a few values, `numpy.nanmedian` takes ten times as long."""
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
 
 
 def _reference(level: Floats) -> Floats:
@@ -116,7 +123,7 @@ def _follow(
         if sudden and _axis_turned(grouped, first, abs(level[:first] - frozen) < RETURNED_MV):
             done = min(first + SETTLED, len(level))
             reference[first:done] = level[first:done]
-            calm[max(first - _MEMORY, 0) : first] += np.nanmedian(level[first:done]) - frozen
+            calm[max(first - _MEMORY, 0) : first] += _median(level[first:done]) - frozen
         else:
             away = sign * (level[first:last] - frozen)
             returned = first + 1 + np.flatnonzero(away[1:] < RETURNED_MV)
@@ -126,7 +133,7 @@ def _follow(
             found += [(kind, start, stop) for start, stop in runs]
             reference[first:done] = calm[first:done] = frozen
             if not len(returned):
-                calm[max(done - _MEMORY, 0) : done] += np.nanmedian(level[first:done]) - frozen
+                calm[max(done - _MEMORY, 0) : done] += _median(level[first:done]) - frozen
         # The reference, and so the onsets, change only as far as it remembers.
         low, settled = max(done - _MEMORY, 0) // STEP * STEP, done + _MEMORY
         reference[done:settled] = _reference(calm[low:settled])[done - low :]

@@ -19,6 +19,7 @@ _local = threading.local()
 _pool: ThreadPoolExecutor
 _MOST_THREADS = 256  # The pool starts a thread only when it has no idle one.
 _LEAST_SHARE = 1 << 17  # A kernel has done fewer samples than this before another thread has woken.
+_LEAST_ARRAY = 1 << 14  # On shorter arrays, NumPy calls would only queue for Python's lock.
 _SHARES_EACH = 4  # So that a thread that is held up delays the rest by little.
 
 
@@ -72,6 +73,11 @@ def share_out(run: Callable[[int, int], object], tasks: int, samples: int) -> No
     else:
         shares = min(shares, threads * _SHARES_EACH)
         parallel_map(lambda k: run(k * tasks // shares, (k + 1) * tasks // shares), range(shares))
+
+
+def side_by_side(size: int, *calls: Callable[[], Any]) -> list[Any]:
+    """What some independent calls give. They share the cores if their arrays have enough values."""
+    return parallel_map(lambda call: call(), calls) if size >= _LEAST_ARRAY else [call() for call in calls]
 
 
 def parallel_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

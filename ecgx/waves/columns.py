@@ -39,8 +39,8 @@ class Waves(NamedTuple):
 
     @classmethod
     def absent(cls, beats: int) -> "Waves":
-        points = np.full((beats, len(POINTS)), ABSENT, np.int16)
-        return cls(points, np.full((beats, len(AMPLITUDES)), np.nan, np.float32))
+        points = np.full((beats, len(POINTS)), ABSENT, np.int16, order="F")
+        return cls(points, np.full((beats, len(AMPLITUDES)), np.nan, np.float32, order="F"))
 
     def rows(self, which: slice | NDArray[np.bool_]) -> "Waves":
         return Waves(self.points[which], self.amplitudes[which])
@@ -51,7 +51,9 @@ class Waves(NamedTuple):
     def offsets(self, point: str) -> NDArray[np.float64]:
         """One point in samples from each beat, or NaN."""
         column = self.column(point)
-        return np.where(column == ABSENT, np.nan, column)
+        offsets = column.astype(np.float64)
+        offsets[column == ABSENT] = np.nan
+        return offsets
 
     def interval_ms(self, name: str, fs: float) -> NDArray[np.float64]:
         start, stop = INTERVALS[name]

@@ -62,7 +62,7 @@ def measure_waves(
 
 def keep_apart(waves: Waves, beats: Ints, fs: float) -> None:
     """Keep each beat's points after those of the beat before, as where a P wave rides on a T wave."""
-    rows = np.flatnonzero(np.einsum("bp->b", waves.points != ABSENT))
+    rows = np.flatnonzero((waves.points != ABSENT).any(axis=1))
     early, late, interval = rows[:-1], rows[1:], np.diff(beats[rows])
 
     def ending(name: str) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import aligned_floats
-from ecgx.backends.cpu.vectors import LANES, PAIRS, paired, within
+from ecgx.backends.cpu.vectors import AHEAD, LANES, PAIRS, paired, prefetch, within
 from ecgx.backends.specs import CROWDED_WEIGHT, SLOPE_LAG, TINY
 from ecgx.runtime.jit import inline, kernel, plain
 
@@ -96,6 +96,7 @@ def _residual(
             for slot in range(slots):
                 beat = row * slots + slot
                 x, span = simd.pointer(values, beat * values.shape[3] + 4 * k), simd.pointer(spans, beat)
+                prefetch(simd.pointer(x, AHEAD * values.shape[3]), 0, 4 * LANES)
                 waves = simd.every(simd.load(x, 4, 64) - simd.load(x, 0, 64), SLOPE_LAG, 4)
                 full = simd.pointer(weight, beat)[0]
                 crowded = full * np.float32(CROWDED_WEIGHT)
@@ -176,9 +177,8 @@ def _average(
                 simd.store(means, own * size + k, zero)
                 simd.store(totals, own * size + k, zero)
                 simd.store(scatter, (row * slots + own) * half + k // 2, none)
+            prefetch(simd.pointer(x, AHEAD * size), 0, size)
             for k in range(0, size, PAIRS):
-                simd.prefetch(x, 4 * size + k)
-                simd.prefetch(x, 4 * size + k + LANES)
                 at, into = simd.lane_numbers(zero) + k, own * size + k
                 share = simd.where_less(at, low, crowded, simd.where_less(at, high, full, crowded))
                 share = simd.where_less(at, first, 0.0, simd.where_less(at, last, share, 0.0))

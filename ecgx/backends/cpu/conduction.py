@@ -5,11 +5,9 @@ import numpy as np
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import flat_rows
-from ecgx.backends.cpu.vectors import LANES
+from ecgx.backends.cpu.vectors import AHEAD, LANES
 from ecgx.backends.specs import TINY, SpikeSpec
 from ecgx.runtime.jit import kernel, plain, subroutine
-
-_AHEAD = 2  # Beats, whose samples are asked for early.
 
 
 def qrs_course(values: Floats, ends: Floats, views: Floats, spec: None) -> Floats:
@@ -86,7 +84,7 @@ def _peaks(
     for block in range(blocks):
         for slot in range(slots):
             first, clear = np.int64(start[block, slot]), np.int64(edges[0, block, slot])
-            later = start[block, min(slot + _AHEAD, slots - 1)] - first
+            later = simd.pointer(start, 0)[min(block * slots + slot + AHEAD, blocks * slots - 1)] - first
             for k in range(clear, size, LANES):
                 at, total = first + k, zero
                 if at >= lag and at + LANES + lag <= n:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
-from ecgx.backends.cpu.vectors import LANES, PAIRS, within
+from ecgx.backends.cpu.vectors import AHEAD, LANES, PAIRS, prefetch, within
 from ecgx.backends.specs import NEIGHBOUR_BEATS, SLOPE_LAG, TINY, HeightSpec, NormalSpec
 from ecgx.runtime.jit import inline, kernel, plain
 
@@ -25,6 +25,7 @@ def slope_sums(values: Floats, zone: tuple[int, int]) -> Floats:
 @kernel
 def _slope_sums(values: Floats, start: int, stop: int, out: Floats) -> None:
     for row in range(len(values)):
+        prefetch(simd.pointer(values, (row + AHEAD) * values.shape[1]), start - SLOPE_LAG, stop + SLOPE_LAG)
         slope = within(_slopes(simd.pointer(values, row * values.shape[1]), start), start, start, stop)
         squares, change = slope * slope, within(simd.advance(slope) - slope, start, start, stop - 1)
         out[0, row], out[1, row] = (
@@ -57,6 +58,7 @@ def _between(x: Any, place: float, size: int) -> float:
 def _values(values: Floats, rows: Ints, places: Floats, out: Floats) -> None:
     size = values.shape[1]
     for i in range(len(rows)):
+        prefetch(simd.pointer(values, rows[min(i + AHEAD, len(rows) - 1)] * size), 0, size)
         for k in range(len(places)):
             out[k, i] = _between(simd.pointer(values, rows[i] * size), places[k, i], size)
 
@@ -98,6 +100,7 @@ def _agree(values: Floats, span: Ints, neighbours: Floats, first: int, waves: Fl
     for row in range(blocks * leads):
         block = row // leads
         for slot in range(slots):
+            prefetch(simd.pointer(values, (row * slots + slot + AHEAD) * size), first, first + PAIRS)
             inside = within(zero + 1.0, 0, span[0, block, slot], span[1, block, slot])
             wave = (
                 simd.every(_slopes(simd.pointer(values, (row * slots + slot) * size), first), 0, 2) * inside
@@ -153,8 +156,7 @@ def _against(
                     out[10 + part, beat] = simd.total(own * simd.load(its, 0, PAIRS)) * share
         for beat in range(row * slots, (row + 1) * slots):
             x, root = simd.pointer(values, beat * size), np.float32(0)
-            for k in range(0, size, LANES):
-                simd.prefetch(x, slots * size + k)
+            prefetch(simd.pointer(x, slots * size), 0, size)
             for k in range(3):
                 start, stop = zones.levels[k]
                 level = simd.total(within(simd.load(x, start, LANES), start, start, stop))

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import flat_rows
+from ecgx.backends.cpu.vectors import AHEAD
 from ecgx.runtime.jit import kernel
-
-_AHEAD = 8  # Windows, whose samples are asked for early.
 
 
 def windows(x: NDArray[Any], row: NDArray[Any], start: NDArray[Any], size: int) -> NDArray[Any]:
@@ -31,7 +30,7 @@ def _windows(
         whole = size // 8 * 8 if first >= 0 and first + size <= n else 0
         for c in range(channels):
             source, target = (row[i] * channels + c) * pitch + first, (i * channels + c) * size
-            later = source - first + start[min(i + _AHEAD, len(row) - 1)]
+            later = source - first + start[min(i + AHEAD, len(row) - 1)]
             for k in range(0, whole, 8):
                 simd.prefetch(x, later + k)
                 simd.store(out, target + k, simd.load(x, source + k, 8))

@@ -7,7 +7,7 @@ import numpy as np
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import aligned_floats
-from ecgx.backends.cpu.vectors import LANES
+from ecgx.backends.cpu.vectors import AHEAD, LANES, prefetch
 from ecgx.backends.specs import DeflectionSpec, SecondSpec
 from ecgx.runtime.jit import inline, kernel, plain
 
@@ -99,6 +99,7 @@ def _seconds(
     size, zero = chunk * chunks, simd.zeros(values, _EIGHT)
     for row in range(len(values)):
         x = simd.pointer(values, row * values.shape[1])
+        prefetch(simd.pointer(x, AHEAD * values.shape[1]), 0, size)
         lows = highs = simd.load(x, 0, _EIGHT)
         steepest = under = over = zero
         for k in range(0, size, _EIGHT):

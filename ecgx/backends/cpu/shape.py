@@ -7,11 +7,13 @@ import numpy as np
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import aligned_floats
+from ecgx.backends.cpu.vectors import prefetch
 from ecgx.backends.specs import EQUAL_RATIO, WINDOW, ShapeSpec
 from ecgx.runtime.jit import inline, kernel, plain
 
 _CENTRE = WINDOW // 2
 _LINE = np.arange(1, WINDOW + 1, dtype=np.float32) / WINDOW
+_LATER = 16 * WINDOW  # The slope this far ahead is asked for early.
 _ZERO = np.float32(0)
 
 
@@ -69,6 +71,7 @@ def _shapes(
             least = max(least, trusted * weight[lead, i])
         for lead in range(leads):
             source = simd.pointer(slope, (row[i] * leads + lead) * n + first)
+            prefetch(source, _LATER, _LATER + 2 * WINDOW)
             if first < 0 or first + WINDOW > n:
                 for k in range(WINDOW):
                     spare[k] = source[k] if 0 <= first + k < n else _ZERO

@@ -5,7 +5,7 @@ import numpy as np
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import aligned_floats
-from ecgx.backends.cpu.vectors import LANES, within
+from ecgx.backends.cpu.vectors import AHEAD, LANES, prefetch, within
 from ecgx.backends.specs import TINY
 from ecgx.runtime.jit import kernel, plain
 
@@ -82,15 +82,17 @@ def covariances(a: Floats, b: Floats, start: Ints, stop: Ints, spec: None) -> tu
 
 @kernel
 def _covary(a: Floats, b: Floats, zones: Ints, out: Floats) -> None:
-    size, sharing, zero = a.shape[1], len(a) // len(b), simd.zeros(a, LANES)
+    size, zero = a.shape[1], simd.zeros(a, LANES)
     for row in range(len(a)):
+        prefetch(simd.pointer(a, (row + AHEAD) * size), 0, size)
+        prefetch(simd.pointer(b, (row + AHEAD) * size), 0, size)
         for zone in range(zones.shape[1]):
             low, high = zones[0, zone, row], zones[1, zone, row]
             sum_a = sum_b = aa = bb = ab = zero
             for k in range(low // LANES * LANES, high, LANES):
                 inside = within(zero + 1.0, k, low, high)
                 x = simd.load(a, row * size + k, LANES) * inside
-                y = simd.load(b, row // sharing * size + k, LANES) * inside
+                y = simd.load(b, row * size + k, LANES) * inside
                 sum_a, sum_b = sum_a + x, sum_b + y
                 aa, bb, ab = simd.fma(x, x, aa), simd.fma(y, y, bb), simd.fma(x, y, ab)
             share = np.float32(1) / np.float32(high - low if high > low else 1)

@@ -7,6 +7,7 @@ from ecgx.runtime.jit import inline
 
 LANES = 16
 PAIRS = 2 * LANES  # Every other one of these values makes a vector.
+AHEAD = 8  # Rows, whose values a kernel asks for early.
 
 
 @inline
@@ -14,6 +15,13 @@ def within(values: Any, first: int, start: float, stop: float) -> Any:
     """The `values`, which count from `first`, with zeros before `start` and from `stop` on."""
     at = simd.lane_numbers(values) + first
     return simd.where_less(at, start, 0.0, simd.where_less(at, stop, values, 0.0))
+
+
+@inline
+def prefetch(x: Any, start: int, stop: int) -> None:
+    """Ask early for values that lie too far from the last ones for the processor to foresee."""
+    for k in range(start, stop + LANES - 1, LANES):
+        simd.prefetch(x, k)
 
 
 @inline
