@@ -45,12 +45,8 @@ def split_phases(x: NDArray[Any], count: int, stride: int, phases: NDArray[Any],
 def filter_phases(phases: NDArray[Any], at: int, pitch: int, stride: int, taps: NDArray[Any]) -> Any:
     """`WIDE` outputs, from output `at` on, of a filter with a stride."""
     out = simd.zeros(phases, WIDE)
-    phase, offset = 0, at
-    for k in range(len(taps)):
-        out = simd.fma(simd.load(phases, offset, WIDE), taps[k], out)
-        phase += 1
-        offset += pitch
-        if phase == stride:
-            phase = 0
-            offset += 1 - stride * pitch
+    for phase in range(stride):
+        x = simd.pointer(phases, at + phase * pitch)
+        for k in range(phase, len(taps), stride):
+            out, x = simd.fma(simd.load(x, 0, WIDE), simd.pointer(taps, k)[0], out), simd.pointer(x, 1)
     return out
