@@ -8,7 +8,7 @@ from ecgx.arrays import Array
 
 
 @cache
-def _exchanges(size: int, ranks: range) -> list[tuple[int, int, bool, bool]]:
+def exchanges(size: int, ranks: range) -> list[tuple[int, int, bool, bool]]:
     """The exchanges of Batcher's sort that some ranks need, and which of their two results."""
     pairs = []
     for p in (1 << e for e in range((size - 1).bit_length())):
@@ -29,7 +29,7 @@ def window_median(xp: Any, x: Array, size: int, stride: int, gaps: bool) -> Arra
 
     lower, upper = (size - 1) // 2, size // 2
     ranked = shifted(xp.where(xp.isnan(x), math.inf, x) if gaps else x)
-    for low, high, keep_low, keep_high in _exchanges(size, range(0 if gaps else lower, upper + 1)):
+    for low, high, keep_low, keep_high in exchanges(size, range(0 if gaps else lower, upper + 1)):
         a, b = ranked[low], ranked[high]
         ranked[low] = xp.minimum(a, b) if keep_low else None
         ranked[high] = xp.maximum(a, b) if keep_high else None

@@ -31,11 +31,21 @@ class HostBackend(Backend):
         return out
 
     def window_median(self, x: Array, size: int, stride: int = 1, *, gaps: bool = False) -> Array:
-        if not (gaps and x.ndim == 1 and size <= len(x) <= _FEW_VALUES):
+        if not (gaps and x.ndim == 1 and size <= len(x)):
             return super().window_median(x, size, stride, gaps=gaps)
-        windows = np.sort(x[np.arange(0, len(x) - size + 1, stride)[:, None] + np.arange(size)])
-        known, rows = size - np.isnan(windows).sum(axis=1), np.arange(len(windows))
-        return (windows[rows, np.maximum(known - 1, 0) // 2] + windows[rows, known // 2]) / 2
+        if len(x) <= _FEW_VALUES:
+            return _sorted_medians(x, np.arange(0, len(x) - size + 1, stride), size)
+        medians = np.array(super().window_median(x, size, stride))  # NaN in a window with a gap.
+        holed = np.flatnonzero(np.isnan(medians))
+        medians[holed] = _sorted_medians(x, stride * holed, size)
+        return medians
+
+
+def _sorted_medians(x: Array, starts: Array, size: int) -> Array:
+    """Of what is not NaN in some windows."""
+    windows = np.sort(x[starts[:, None] + np.arange(size)])
+    known, rows = size - np.isnan(windows).sum(axis=1), np.arange(len(windows))
+    return (windows[rows, np.maximum(known - 1, 0) // 2] + windows[rows, known // 2]) / 2
 
 
 class NumpyBackend(HostBackend):

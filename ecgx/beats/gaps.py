@@ -68,6 +68,8 @@ def in_gaps(samples: Ints, gaps: Ints) -> Mask:
 def _runs(mask: Mask, shortest: int) -> Ints:
     """Rows of (row, start, stop) for each run of at least so many marks in a 2-D mask."""
     starts = ~get_backend(None, mask).window_max(~mask, shortest)  # Of so many marks: they are few.
+    if not starts.any():
+        return np.empty((0, 3), np.int64)
     edges = np.flatnonzero(np.diff(starts, prepend=False, append=False)).reshape(-1, 2)
     row = edges[:, :1] // (starts.shape[1] + 1)
     return np.hstack([row, edges - row * (starts.shape[1] + 1) + [0, shortest - 1]])
@@ -76,9 +78,10 @@ def _runs(mask: Mask, shortest: int) -> Ints:
 def _are_cuts(x: Floats, flat: Ints, fs: float) -> Mask:
     """Whether the signal jumps into or out of each flat stretch of its rows."""
     (row, start, stop), n, reach = flat.T, x.shape[1], int(SURROUND_S * fs)
-    # `reduceat` needs an index past each end.
-    finite = np.append(np.where(np.isfinite(x), x, np.nan), x[0, :1])
     bounds = (np.stack([start - reach, stop + reach], axis=1).clip(0, n) + n * row[:, None]).ravel()
+    # `reduceat` needs an index past each end.
+    finite, bounds = np.append(x.ravel()[bounds[0] : bounds.max()], x[0, :1]), bounds - bounds[0]
+    finite[np.isinf(finite)] = np.nan
     low, high = (extreme.reduceat(finite, bounds)[::2] for extreme in (np.fmin, np.fmax))
     with np.errstate(all="ignore"):
         least = CUT_JUMP * (high - low)

@@ -12,8 +12,10 @@ import numpy as np
 
 from ecgx.arrays import Array
 from ecgx.backends import Backend, composite
+from ecgx.backends.specs import KnotSpec
 from ecgx.cleaning.blocks import block_samples, running_median
 from ecgx.cleaning.bridging import bridge
+from ecgx.cleaning.steps import subtract_line
 
 CUTOFF_HZ = 0.765  # Above breathing, and just under a heart rate of 46 a minute.
 PULSE_S = 0.1  # Ambulatory recorders must pass a pulse this long with no shift around it.
@@ -32,8 +34,9 @@ class Baseline:
         """A gap in the medians is bridged from up to twice the low pass's reach."""
         return 3 * HALF_CYCLES / self.cutoff + 1
 
-    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
-        return baseline_estimate(backend, x, known, self)
+    def remove(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        knots = baseline_knots(backend, x, known, self)
+        return subtract_line(backend, x, knots, KnotSpec(block_samples(self.fs), 0, 0.0))
 
 
 @lru_cache(maxsize=64)
@@ -45,9 +48,10 @@ def _low_pass(spec: Baseline, half: int) -> np.ndarray:
     return np.asarray(taps[None] / taps.sum())
 
 
-@composite("baseline_estimate")
-def baseline_estimate(backend: Backend, x: Array, known: Array | None, spec: Baseline) -> Array:
-    xp, (rows, n), block = backend.xp, x.shape, block_samples(spec.fs)
+@composite("baseline_knots")
+def baseline_knots(backend: Backend, x: Array, known: Array | None, spec: Baseline) -> Array:
+    """The baseline at the start of each block, and at the end of the last."""
+    xp, n, block = backend.xp, x.shape[1], block_samples(spec.fs)
     step, blocks = block // 4, -(-n // block)
     rate = spec.fs / step
     size = 2 * math.ceil(PULSE_S * rate) + 3  # A pulse touches fewer than half of so many means.
@@ -64,7 +68,4 @@ def baseline_estimate(backend: Backend, x: Array, known: Array | None, spec: Bas
         trusted = share >= LEAST_KNOWN
         near = backend.window_max(backend.pad(share, half, half), 2 * half + 1) >= LEAST_KNOWN
         level = xp.where(near, bridge(backend, xp.where(trusted, level, math.nan), half), level)
-    (knots,) = backend.fir_bank(level, _low_pass(spec, half), 2, 1, (half, half + 1), "symmetric")
-    start, rise = knots[:, :-1, None], (knots[:, 1:] - knots[:, :-1])[..., None]
-    ramp = backend.constant(np.arange(block)[None, None] / block, x.dtype)
-    return (start + rise * ramp).reshape(rows, blocks * block)[:, :n]
+    return backend.fir_bank(level, _low_pass(spec, half), 2, 1, (half, half + 1), "symmetric")[0]

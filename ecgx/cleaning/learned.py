@@ -63,8 +63,8 @@ class LearnedNoise:
         steps = bands + SCALE_STEPS + BACKGROUND_STEPS + NETWORK.reach + WANDER_STEPS + SINC_LOBES
         return steps * decimation(self.fs) / self.fs
 
-    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
-        return _estimate(backend, x, self.weights, self.fs)
+    def remove(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        return x - _estimate(backend, x, self.weights, self.fs)
 
 
 @lru_cache(maxsize=1)

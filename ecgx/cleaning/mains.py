@@ -6,7 +6,7 @@ A tone is taken out only where it is coherent over seconds, which ECG is not. El
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class Mains:
     frequencies: tuple[float, ...]
     reach_s = 2 * STEADY_S + 3 * AMPLITUDE_S  # Each pass reaches about half as far.
 
-    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
-        return hum_estimate(backend, x, known, _hum_spec(self))
+    def remove(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        return x - hum_estimate(backend, x, known, _hum_spec(self))
 
 
 class _Tone(NamedTuple):
@@ -174,6 +174,13 @@ def _steady(
     return _turn(re * sure, im * sure, cos, sin)
 
 
+@lru_cache(maxsize=8)
+def _carrier(turn: tuple[float, ...], blocks: int, dtype: np.dtype[Any]) -> Floats:
+    """(tones, 1, blocks): the nominal phase of tones that `turn` so far from block to block."""
+    turns = np.reshape(turn, (-1, 1, 1)) / (2 * math.pi) * np.arange(blocks)
+    return np.asarray(2 * math.pi * (turns - np.floor(turns)), dtype)
+
+
 def _follow(
     backend: Backend, parts: Array, weight: Array, group: ToneGroup, spec: HumSpec
 ) -> dict[int, tuple[Array, Array]]:
@@ -190,9 +197,8 @@ def _follow(
     if live := [k for k in live if group.two_phases[k]]:
         re, im, along, across, sure = (xp.stack([v[k] for k in live]) for v in (re, im, along, across, sure))
         drift = xp.arctan2(across, along + 1e-6) / spec.lag
-        turns = group.turn[live, None, None] / (2 * math.pi) * np.arange(re.shape[-1])
-        carrier = 2 * math.pi * (turns - np.floor(turns))
-        phase = xp.cumsum(drift, axis=-1) + backend.asarray(carrier, re.dtype)
+        carrier = _carrier(tuple(group.turn[live]), re.shape[-1], re.dtype)
+        phase = xp.cumsum(drift, axis=-1) + backend.asarray(carrier)
         re, im = _steady(backend, re, im, weight, phase, spec)
         gain = sure * (1 - backend.asarray(group.tilt[live, None, None], re.dtype) * drift)
         found |= {k: (re[i] * gain[i], im[i] * gain[i]) for i, k in enumerate(live)}

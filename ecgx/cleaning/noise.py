@@ -14,6 +14,7 @@ from ecgx.arrays import Array
 from ecgx.backends import Backend, composite
 from ecgx.backends.specs import WienerSpec
 from ecgx.cleaning.blocks import block_samples, running_median, smooth
+from ecgx.cleaning.steps import subtract_part
 from ecgx.wavelets.stationary import stationary_inverse_step, stationary_step
 from ecgx.wavelets.wavelet import as_wavelet
 
@@ -38,8 +39,8 @@ class Noise:
     strength: float
     reach_s = 3.0
 
-    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
-        return noise_estimate(backend, x, _wiener_spec(self))
+    def remove(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        return subtract_part(backend, x, noise_estimate(backend, x, _wiener_spec(self)), None)
 
 
 @lru_cache(maxsize=64)

@@ -23,8 +23,8 @@ class Stage(Protocol):
     def reach_s(self) -> float:
         """Nothing further away changes the estimate."""
 
-    def estimate(self, backend: Backend, x: Array, known: Array | None) -> Array:
-        """The disturbance in rows whose gaps are bridged. `known` is 0 in the gaps and 1 elsewhere."""
+    def remove(self, backend: Backend, x: Array, known: Array | None) -> Array:
+        """Take it out of rows whose gaps are bridged. `known` is 0 in the gaps and 1 elsewhere."""
 
 
 def halo_samples(stages: Sequence[Stage], unit: int) -> int:
@@ -33,13 +33,14 @@ def halo_samples(stages: Sequence[Stage], unit: int) -> int:
 
 def _subtract(backend: Backend, x: Array, stages: Sequence[Stage]) -> Array:
     with backend.quiet():
-        known = spans = None
-        if backend.may_have_gaps(x):
-            known = backend.asarray(backend.xp.isfinite(x), x.dtype)
-            spans = find_spans(backend, x, int(BRIDGE_S * stages[0].fs))
+        if not backend.may_have_gaps(x):
+            for stage in stages:
+                x = stage.remove(backend, x, None)
+            return x
+        finite, spans = backend.xp.isfinite(x), find_spans(backend, x, int(BRIDGE_S * stages[0].fs))
+        known = backend.asarray(finite, x.dtype)
         for stage in stages:
-            filled = x if spans is None else fill(backend, x, spans)
-            x = x - stage.estimate(backend, filled, known)
+            x = backend.xp.where(finite, stage.remove(backend, fill(backend, x, spans), known), x)
     return x
 
 

@@ -1,4 +1,4 @@
-"""The steps between the transforms of the published cleaners, on rows shaped (rows, time).
+"""The steps between the transforms of the cleaners, on rows shaped (rows, time).
 
 An argument named `spare` is given up by the caller: a fused kernel writes its result there.
 """

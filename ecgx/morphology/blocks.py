@@ -99,7 +99,9 @@ def fixed_blocks(backend: Backend, beats: Array, samples: int, fs: float) -> Blo
 
 def _lay_out(cell: Ints, slots: int) -> Ints:
     """The place of each beat in the flattened blocks, given the cell that it lies in."""
-    _, first, which, count = np.unique(cell, return_index=True, return_inverse=True, return_counts=True)
+    first = np.flatnonzero(np.diff(cell, prepend=-1))
+    count = np.diff(first, append=len(cell))
+    which = np.arange(len(first)).repeat(count)
     blocks = -(-count // slots)
     size = -(-count // blocks)
     block, slot = np.divmod(np.arange(len(cell)) - first[which], size[which])

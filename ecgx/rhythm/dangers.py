@@ -106,18 +106,19 @@ def read_seconds(
     false = faint[second_of] & ~within(beats.time_s, fast) & (not trusted)
 
     # Each long stretch without a beat is an asystole if some lead is silent, and else cannot be read.
-    marks = np.repeat(beats.time_s[~false], 2).reshape(-1, 2)
-    long = _holes(union(marks, unusable, fast), duration_s)
+    real_s = beats.time_s[~false]
+    long = _holes(union(_beat_runs(real_s), unusable, fast), duration_s)
+    between_beats = _among(long, real_s).all(axis=1)
     loud = (slope >= SILENT) & ~leads.noisy & (seconds.no_ecg < LIKELY)
     silent = (slope < SILENT).any(axis=0) & ~loud.any(axis=0)
     whole = np.column_stack([np.ceil(long[:, 0] + CLEAR_S), long[:, 1].clip(max=count)]).astype(np.int64)
     proven = _counts(silent, whole) >= SILENT_SHARE * np.diff(whole)[:, 0]
-    proven |= trusted & np.isin(long, marks).all(axis=1)
+    proven |= trusted & between_beats
     # Where beats were missed, the silence between them still counts.
     quiet = runs_of(silent & within(np.arange(count), whole[~proven]), int(ASYSTOLE_S), 0).astype(float)
     at_fault = np.isin(long, unusable).any(axis=1) & (np.diff(long)[:, 0] < NEXT_TO_FAULT_S)
     unusable = union(unusable, without(_inside(long[~proven], beats.time_s), quiet))
-    silences = union(long[proven & ~at_fault & ~np.isin(long, marks).all(axis=1)], quiet)
+    silences = union(long[proven & ~at_fault & ~between_beats], quiet)
     stretches = Stretches(unusable, without(vf, gaps), without(vt, gaps), silences, doubtful)
     return stretches, false, leads.quality.max(axis=0)[second_of]
 
@@ -134,7 +135,18 @@ def _trimmed(spans: Floats, conducted_s: Floats, fixed: Floats) -> Floats:
 
 def _beating(time_s: Floats, duration_s: float) -> Floats:
     """The time that lies between beats, but for long stretches without one."""
-    return without(np.array([[0, duration_s]]), _inside(_holes(np.repeat(time_s, 2), duration_s), time_s))
+    return without(np.array([[0, duration_s]]), _inside(_holes(_beat_runs(time_s), duration_s), time_s))
+
+
+def _beat_runs(time_s: Floats) -> Floats:
+    """From the first to the last beat of each run that leaves no room for an asystole."""
+    apart = np.flatnonzero(np.diff(time_s) >= ASYSTOLE_S)
+    return np.sort(np.concatenate([time_s[:1], time_s[apart], time_s[apart + 1], time_s[-1:]])).reshape(-1, 2)
+
+
+def _among(edges: Floats, time_s: Floats) -> Mask:
+    """Whether each edge is one of some sorted times."""
+    return np.asarray(time_s.searchsorted(edges, "right") > time_s.searchsorted(edges))
 
 
 def _holes(spans: Floats, duration_s: float) -> Floats:
@@ -145,7 +157,7 @@ def _holes(spans: Floats, duration_s: float) -> Floats:
 
 def _inside(spans: Floats, time_s: Floats) -> Floats:
     """The spans, kept clear of the beats that bound them."""
-    return spans + np.isin(spans, time_s) * np.array([MARGIN_S, -MARGIN_S])
+    return spans + _among(spans, time_s) * np.array([MARGIN_S, -MARGIN_S])
 
 
 def _counts(marked: Mask, runs: Ints) -> Ints:

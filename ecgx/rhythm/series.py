@@ -105,10 +105,13 @@ def overlap_s(spans: Floats, others: Floats) -> Floats:
 
 def held(values: Floats) -> Floats:
     """Each NaN replaced by the last number before it, or else by the first."""
-    known = ~np.isnan(values)
-    if known.all():
+    missing = np.isnan(values)
+    if missing.all() or not missing.any():
         return values
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+    first, stop = spans_of(np.append(False, missing)).T
+    values = values.copy()
+    values[missing] = values[np.where(first > 0, first - 1, stop)].repeat(stop - first)
+    return values
 
 
 def within(times: np.ndarray, spans: np.ndarray) -> Mask:

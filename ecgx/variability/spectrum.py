@@ -53,7 +53,7 @@ def welch(intervals: Intervals, start_s: Floats, length_s: float, bands: Bands, 
     lengths, kind = np.unique(
         np.rint(np.log(spans_s.clip(1e-3, segment_s)) / _SPAN_STEP), return_inverse=True
     )
-    kept = np.sinc(np.exp(_SPAN_STEP * lengths)[:, None] * hz) ** 4
+    kept = np.square(np.sinc(np.exp(_SPAN_STEP * lengths)[:, None] * hz) ** 2)
     taper, grid_s = np.sin(np.pi * np.arange(size) / size) ** 2, np.arange(size) * (segment_s / size)
     for part in np.array_split(rows, len(rows) * size // _AT_ONCE + 1) if len(rows) else ():
         time_s = first_s.ravel()[part, None] + grid_s

@@ -21,6 +21,7 @@ from ecgx.backends.cpu import (
     levels,
     locator,
     measures,
+    medians,
     network,
     pool,
     rows,
@@ -121,6 +122,11 @@ class NumbaBackend(HostBackend):
         mode: str,
     ) -> Array:
         return bank.fir_bank_transpose(bands, filters, stride, dilation, start, count, mode)
+
+    def window_median(self, x: Array, size: int, stride: int = 1, *, gaps: bool = False) -> Array:
+        if gaps or not medians.fits(x, size, stride):
+            return super().window_median(x, size, stride, gaps=gaps)
+        return medians.window_median(x, size, stride)
 
     def windows(self, x: Array, row: Array, start: Array, size: int) -> Array:
         return gather.windows(x, row, start, size)

@@ -18,7 +18,9 @@ from ecgx.runtime.jit import inline, kernel
 from ecgx.runtime.threads import share_out
 
 _PIECE = 2048  # Samples that are filtered at once, in the first-level cache.
-_RUN = simd.in_bytes(256)  # Eight registers of sums.
+_REACH = 8 * simd.REGISTER  # Eight registers of sums, which read so far past the last output.
+_RUN = simd.in_bytes(4 * _REACH)
+_APART = simd.REGISTER  # Two taps so far apart read the same registers, all but one.
 
 
 def fir_bank(
@@ -64,11 +66,15 @@ def _run(
 
 @inline
 def add_filtered(source: Any, count: int, spacing: int, taps: Floats, add: bool, sums: Any) -> None:
-    zero = simd.zeros(sums, _RUN)
+    zero, paired = simd.zeros(sums, _RUN), len(taps) // (2 * _APART) * 2 * _APART if spacing == 1 else 0
     for m in range(0, count, simd.length(zero)):
-        total = simd.load(sums, m, _RUN) if add else zero
-        for k in range(len(taps)):
-            total = simd.fma(simd.load(source, m + k * spacing, _RUN), taps[k], total)
+        total, weights = simd.load(sums, m, _RUN) if add else zero, simd.pointer(taps, 0)
+        for first in range(0, paired, 2 * _APART):
+            for k in range(first, first + _APART):
+                total = simd.fma(simd.load(source, m + k, _RUN), weights[k], total)
+                total = simd.fma(simd.load(source, m + k + _APART, _RUN), weights[k + _APART], total)
+        for k in range(paired, len(taps)):
+            total = simd.fma(simd.load(source, m + k * spacing, _RUN), weights[k], total)
         simd.store(sums, m, total)
 
 
@@ -105,13 +111,13 @@ def _bank(
         high = low + (count - 1) * stride + (taps - 1) * dilation + 1
         for i in range(inputs):
             x = simd.pointer(simd.pointer_at(sources[i, 0], filters), row * sources[i, 1])
-            if dilation > piece and (low < 0 or high + WIDE > n):
+            if dilation > piece and (low < 0 or high + _REACH > n):
                 for k in range(taps):  # The taps' stretches do not touch, so only they are fetched.
                     at = low + k * dilation
                     fetch(x, n, at, at + count, mode, simd.pointer(buffer, k * piece))
                 source, apart = buffer, piece
             else:
-                source, apart = view(x, n, low, high, WIDE + 9 * stride, mode, buffer), dilation
+                source, apart = view(x, n, low, high, _REACH + 9 * stride, mode, buffer), dilation
             if stride > 1:
                 split_phases(source, count + taps // stride, stride, phases, pitch)
             for o in range(outputs):

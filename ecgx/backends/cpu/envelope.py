@@ -43,18 +43,20 @@ def probe_gaps(x: Floats, recordings: int, samples: int, spec: tuple[int, int]) 
 
 
 @inline
-def _despike(x: Any, count: int, spike: int, out: Any) -> None:
-    for i in range(0, count, 16):
-        a, b, c = simd.load(x, i, 16), simd.load(x, i + spike, 16), simd.load(x, i + 2 * spike, 16)
-        middle = simd.maximum(simd.minimum(a, b), simd.minimum(simd.maximum(a, b), c))
-        simd.store(out, i, simd.fma(a + b + c, 0.0, middle))  # NaN where any of the three is not finite.
+def _despiked(x: Any, i: int, spike: int) -> Any:
+    a, b, c = simd.load(x, i, 16), simd.load(x, i + spike, 16), simd.load(x, i + 2 * spike, 16)
+    middle = simd.maximum(simd.minimum(a, b), simd.minimum(simd.maximum(a, b), c))
+    return simd.fma(a + b + c, 0.0, middle)  # NaN where any of the three is not finite.
 
 
 @inline
-def _steps(x: Any, count: int) -> None:
+def _steps(x: Any, count: int, spike: int, out: Any) -> None:
+    before = _despiked(x, 0, spike)
+    before = simd.repeat(simd.part(before, 0, 1), before)
     for i in range(0, count, 16):
-        step = simd.load(x, i + 1, 16) - simd.load(x, i, 16)
-        simd.store(x, i, simd.where_less(simd.absolute(step), LARGEST_STEP, step, 0.0))
+        here = _despiked(x, i + 1, spike)
+        step, before = here - simd.delay(before, here), here
+        simd.store(out, i, simd.where_less(simd.absolute(step), LARGEST_STEP, step, 0.0))
 
 
 @inline
@@ -98,8 +100,7 @@ def _envelope(
                 for i in range(needed + 2 * spike):
                     edge[i] = source[i] if 0 <= first + i < n else np.nan
                 source = edge
-            _despike(source, needed, spike, steps)
-            _steps(steps, needed)
+            _steps(source, needed, spike, steps)
             split_phases(steps, wide + phase_extra, decimation, phases, pitch)
             for m in range(0, wide, WIDE):
                 for i in range(m * decimation, (m + WIDE) * decimation, 16):

@@ -18,8 +18,8 @@ _PADDED_BINS = 32
 _ROW = 128  # Floats in a row of scratch, which holds a lead's inputs or its window of slope.
 _ZERO, _ONE, _TWO, _THREE, _TINY = (np.float32(value) for value in (0, 1, 2, 3, 1e-30))
 # Where each group of inputs starts, among the shared ones and among a lead's own.
-_PEAKS, _BEATS, _LIKENESS, _DISTANCES, _SHARED = 7, 19, 24, 30, 38
-_LEAD_PEAKS, _LEAD_BEATS, _LEAD_LIKENESS, _WAVEFORM = 14, 22, 24, 27
+_PEAKS, _BEATS, _SIMILARITY, _DISTANCES, _SHARED = 7, 19, 24, 30, 38
+_LEAD_PEAKS, _LEAD_BEATS, _LEAD_SIMILARITY, _WAVEFORM = 14, 22, 24, 27
 
 
 @lru_cache(maxsize=64)
@@ -136,7 +136,7 @@ def _note(summary: Any, value: Any) -> None:
 
 
 @inline
-def _likeness(
+def _similarities(
     i: int,
     time: Ints,
     peers: Any,
@@ -153,7 +153,7 @@ def _likeness(
     simd.store(summary, 0, none)
     simd.store(shared, _DISTANCES, simd.zeros(detail, 8))
     for lead in range(leads):
-        simd.store(rows, lead * _ROW + _LEAD_LIKENESS, none)
+        simd.store(rows, lead * _ROW + _LEAD_SIMILARITY, none)
     for p in range(2 * PEERS + 1):
         j, fused = peers[p], zero
         apart = abs(time[j] - time[i])
@@ -162,14 +162,16 @@ def _likeness(
         for lead in range(leads):
             mine = simd.pointer(detail, (i * leads + lead) * WINDOW)
             theirs = simd.pointer(detail, (j * leads + lead) * WINDOW + LAGS // 2)
-            even = odd = zero
-            for k in range(0, WINDOW - LAGS, 2):
-                even = simd.fma(simd.load(mine, k, LAGS), theirs[k], even)
-                odd = simd.fma(simd.load(mine, k + 1, LAGS), theirs[k + 1], odd)
+            a = b = c = d = zero  # Four sums hide the latency.
+            for k in range(0, WINDOW - LAGS, 4):
+                a = simd.fma(simd.load(mine, k, LAGS), theirs[k], a)
+                b = simd.fma(simd.load(mine, k + 1, LAGS), theirs[k + 1], b)
+                c = simd.fma(simd.load(mine, k + 2, LAGS), theirs[k + 2], c)
+                d = simd.fma(simd.load(mine, k + 3, LAGS), theirs[k + 3], d)
             both = energy[i, lead] + energy[j, lead]
-            score = (even + odd) * (_TWO / both if both > _TINY else _ZERO)
+            score = ((a + b) + (c + d)) * (_TWO / both if both > _TINY else _ZERO)
             fused = simd.fma(score, trust[lead, i], fused)
-            _note(simd.pointer(rows, lead * _ROW + _LEAD_LIKENESS), max(simd.largest(score), _ZERO))
+            _note(simd.pointer(rows, lead * _ROW + _LEAD_SIMILARITY), max(simd.largest(score), _ZERO))
         value = max(simd.largest(fused), _ZERO)
         _note(summary, value)
         count += _ONE
@@ -177,12 +179,12 @@ def _likeness(
             at = _DISTANCES + 4 * (j > i) + (apart >= intervals[1]) + (apart >= intervals[2])
             at += apart >= intervals[3]
             shared[at] = max(shared[at], value)
-    x, each = simd.pointer(shared, _LIKENESS), _ONE / max(count, _ONE)
+    x, each = simd.pointer(shared, _SIMILARITY), _ONE / max(count, _ONE)
     x[0], x[1], x[2] = count / (2 * PEERS), summary[3], 0.1 / (1.1 - min(summary[0], _ONE))
     x[3], x[4], x[5] = summary[0], summary[1] * each, summary[2] * each
     for lead in range(leads):
-        rows[lead * _ROW + _LEAD_LIKENESS + 1] *= each
-        rows[lead * _ROW + _LEAD_LIKENESS + 2] *= each
+        rows[lead * _ROW + _LEAD_SIMILARITY + 1] *= each
+        rows[lead * _ROW + _LEAD_SIMILARITY + 2] *= each
 
 
 @inline
@@ -238,7 +240,7 @@ def _odds(
         _peaks_around(i, time, size, by_lead[1], neighbour, gap, shared, rows)
         _beats_around(i, time, beats, shapes[2], rhythm, gap, shared, rows)
         peers = simd.pointer(beats[1], beats[2][i] - PEERS)
-        _likeness(i, time, peers, shapes, trust, reach, intervals, shared, rows)
+        _similarities(i, time, peers, shapes, trust, reach, intervals, shared, rows)
 
         common = _add_products(simd.load(weights, inputs * _FIRST, _FIRST), shared, _SHARED, weights, _FIRST)
         first, beat, fast, votes = at[i] * stride - lead_in, _ZERO, _ZERO, _ZERO

@@ -7,11 +7,12 @@ import numpy as np
 from ecgx.arrays import Floats
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.bank import add_filtered
-from ecgx.backends.cpu.memory import SLACK, flat_rows
+from ecgx.backends.cpu.memory import SLACK, aligned, flat_rows
 from ecgx.backends.specs import HumSpec, ToneGroup
 from ecgx.runtime.jit import inline, kernel, plain, subroutine
 
 _LANES = 16
+_ADDED = 32  # Samples of hum at once.
 _FITTED = 4  # Filters that share each load of the signal.
 
 
@@ -19,18 +20,37 @@ def _whole(size: int, unit: int = _LANES) -> int:
     return -(-size // unit) * unit
 
 
+def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Floats:
+    out = aligned(shape, dtype)
+    out[...] = 0
+    return out
+
+
 def fit_tones(x: Floats, how: tuple[ToneGroup, HumSpec]) -> Floats:
     (group, spec), (rows, n) = how, x.shape
-    filters = np.zeros((_whole(len(group.fit), _FITTED), _whole(group.fit.shape[1])), x.dtype)
+    filters = _zeros((_whole(len(group.fit), _FITTED), _whole(group.fit.shape[1])), x.dtype)
     filters[: len(group.fit), : group.fit.shape[1]] = group.fit
     out = np.empty((len(filters), rows, spec.blocks(n)), x.dtype)
     _fit(*flat_rows(x), n, spec.block, filters, np.empty(filters.shape[1] + 1, x.dtype), out)
     return out[: len(group.fit)]
 
 
+@inline
+def _totals(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of four vectors, as one."""
+    first, second = simd.interleave(a, c), simd.interleave(b, d)
+    both = simd.interleave(
+        simd.part(first, 0, 16) + simd.part(first, 16, 16),
+        simd.part(second, 0, 16) + simd.part(second, 16, 16),
+    )
+    half = simd.part(both, 0, 16) + simd.part(both, 16, 16)
+    eight = simd.part(half, 0, 8) + simd.part(half, 8, 8)
+    return simd.part(eight, 0, 4) + simd.part(eight, 4, 4)
+
+
 @kernel
 def _fit(x: Floats, pitch: int, n: int, block: int, filters: Floats, spare: Floats, out: Floats) -> None:
-    size, zero = filters.shape[1], simd.zeros(out, _LANES)
+    size, zero, apart = filters.shape[1], simd.zeros(out, _LANES), out.shape[1] * out.shape[2]
     for row in range(out.shape[1]):
         for m in range(out.shape[2]):
             first = (m - 1) * block + 1
@@ -49,15 +69,18 @@ def _fit(x: Floats, pitch: int, n: int, block: int, filters: Floats, spare: Floa
                     b = simd.fma(step, simd.load(taps, size, _LANES), b)
                     c = simd.fma(step, simd.load(taps, 2 * size, _LANES), c)
                     d = simd.fma(step, simd.load(taps, 3 * size, _LANES), d)
-                out[f, row, m], out[f + 1, row, m] = simd.total(a), simd.total(b)
-                out[f + 2, row, m], out[f + 3, row, m] = simd.total(c), simd.total(d)
+                sums, y = _totals(a, b, c, d), simd.pointer(out, f * apart + row * out.shape[2] + m)
+                simd.store(y, 0, simd.part(sums, 0, 1))
+                simd.store(y, apart, simd.part(sums, 1, 1))
+                simd.store(y, 2 * apart, simd.part(sums, 2, 1))
+                simd.store(y, 3 * apart, simd.part(sums, 3, 1))
 
 
 def add_waves(bands: Floats, waves: Floats, samples: int) -> Floats:
     (count, rows, blocks), block = bands.shape, (waves.shape[1] + 1) // 2
-    halves = np.zeros((count, 2, _whole(block)), bands.dtype)
+    halves = _zeros((count, 2, _whole(block, _ADDED)), bands.dtype)
     halves[:, 0, :block], halves[:, 1, 1:block] = waves[:, block - 1 :], waves[:, : block - 1]
-    out = np.empty((rows, (blocks - 1) * block + _LANES), bands.dtype)
+    out = aligned((rows, _whole((blocks - 1) * block + _ADDED)), bands.dtype)
     _add(plain(bands), halves, block, out)
     return out[:, :samples]
 
@@ -68,20 +91,20 @@ def _add(bands: Floats, halves: Floats, block: int, out: Floats) -> None:
     (count, rows, blocks), size = bands.shape, halves.shape[2]
     for row in range(rows):
         for m in range(blocks - 1):
-            for k in range(0, size, _LANES):
-                early = late = simd.zeros(out, _LANES)
-                for i in range(count):
-                    early = simd.fma(simd.load(halves, 2 * i * size + k, _LANES), bands[i, row, m], early)
-                    late = simd.fma(
-                        simd.load(halves, (2 * i + 1) * size + k, _LANES), bands[i, row, m + 1], late
-                    )
+            for k in range(0, size, _ADDED):
+                early = late = simd.zeros(out, _ADDED)
+                wave, band = simd.pointer(halves, k), simd.pointer(bands, row * blocks + m)
+                for _ in range(count):
+                    early = simd.fma(simd.load(wave, 0, _ADDED), band[0], early)
+                    late = simd.fma(simd.load(wave, size, _ADDED), band[1], late)
+                    wave, band = simd.pointer(wave, 2 * size), simd.pointer(band, rows * blocks)
                 simd.store(out, row * out.shape[1] + m * block + k, early + late)
 
 
 def _room(series: int, blocks: int, spec: HumSpec, dtype: np.dtype[Any]) -> tuple[Floats, int]:
     """Rows with zeros around them, and how many of those come first."""
-    margin = len(spec.steady_taps) // 2
-    return np.zeros((series, blocks + 2 * margin + SLACK), dtype), margin
+    margin = _whole(len(spec.steady_taps) // 2)
+    return _zeros((series, _whole(blocks) + 2 * margin + SLACK), dtype), margin
 
 
 @subroutine

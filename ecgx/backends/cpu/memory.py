@@ -20,11 +20,15 @@ def address_of(x: NDArray[Any]) -> int:
         return x.ctypes.data
 
 
-def aligned_floats(*shape: int) -> NDArray[np.float32]:
+def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """An empty array that starts a cache line, so that no store of a whole vector straddles two."""
     size = math.prod(shape)
-    room = np.empty(size + 16, np.float32)
-    return room[-address_of(room) % 64 // 4 :][:size].reshape(shape)
+    room = np.empty(size + 16, dtype)
+    return room[-address_of(room) % 64 // room.itemsize :][:size].reshape(shape)
+
+
+def aligned_floats(*shape: int) -> NDArray[np.float32]:
+    return aligned(shape, np.float32)
 
 
 def strided_rows(x: NDArray[Any]) -> tuple[NDArray[Any], int]:
