@@ -19,3 +19,8 @@ class FormatError(EcgxError):
 
 class BackendError(EcgxError):
     """A back end or device cannot run on this machine."""
+
+
+def one_line(error: BaseException) -> str:
+    """An error's message, fit to stand inside another."""
+    return " ".join(str(error).split())

@@ -1,6 +1,5 @@
-"""The default cleaners' figures on MIT-BIH: ``python -m tuning.cleaning DATA``."""
+"""The default cleaners' figures on MIT-BIH: ``python -m tuning.cleaning``."""
 
-import sys
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from scipy.signal import butter, sosfiltfilt
 
 import ecgx
 from ecgx.formats import read_annotations
+from tuning.corpus import DATA
 
 FS, SAMPLES = 360, 1 << 16
 INPUT_SNR_DB = 10
@@ -92,4 +92,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(DATA)

@@ -1,6 +1,7 @@
 """Annotated ECG as it was recorded, to fit and to score on."""
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ecgx.formats import read_annotations
 from ecgx.scoring import reference_beats
 
 DATA = Path(os.environ.get("ECGX_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-#: The MIT-BIH records on which labels are scored, and which no network is fitted on.
+#: The MIT-BIH records on which labels are scored, and which the networks of labels and rhythm never see.
 DS2 = "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234".split()  # noqa: SIM905
 FOREVER = 10**12
 
@@ -65,11 +66,14 @@ def database(name: str, pattern: str = "*") -> list[Case]:
     return [annotated(header) for header in sorted((DATA / name).glob(f"{pattern}.hea"))]
 
 
-def own_qt_records() -> list[Case]:
-    """Those with beat labels. The ones that are named after MIT-BIH records are cut from them."""
+def own_qt_names() -> list[str]:
+    """The QT records with beat labels that are cut from neither `mitdb` nor `svdb`."""
     labelled = sorted((DATA / "qtdb").glob("*.atr"))
-    own = [h for h in labelled if not (DATA / "mitdb" / f"{h.stem[3:]}.hea").exists()]
-    return [marked_part(annotated(h.with_suffix(".hea"))) for h in own]
+    return [path.stem for path in labelled if not re.fullmatch(r"sel[128]\d\d", path.stem)]
+
+
+def own_qt_records() -> list[Case]:
+    return [marked_part(annotated(DATA / "qtdb" / f"{name}.hea")) for name in own_qt_names()]
 
 
 def ludb_leads() -> list[Case]:

@@ -1,6 +1,5 @@
 """Labelled ECG to fit the beat labels on: recorded, changed in many ways, and synthetic."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 import ecgx
 from ecgx.formats import read_annotations
 from ecgx.scoring import reference_beats
-from tuning.corpus import DATA, DS2, Case, annotated, marked_part, one_lead, resampled
+from tuning.corpus import DATA, DS2, Case, annotated, marked_part, one_lead, own_qt_names, resampled
 from tuning.noise import NOISE_FS, training_noise
 from tuning.synthetic import synthetic_ecg
 
@@ -76,11 +75,7 @@ def svdb() -> list[Labelled]:
 
 
 def qtdb() -> list[Labelled]:
-    """The QT records with beat labels that are cut from neither `mitdb` nor `svdb`."""
-    names = [
-        h.stem for h in sorted((DATA / "qtdb").glob("*.atr")) if not re.fullmatch(r"sel[128]\d\d", h.stem)
-    ]
-    return [replace(r, case=marked_part(r.case)) for r in (recorded("qtdb", name) for name in names)]
+    return [replace(r, case=marked_part(r.case)) for r in (recorded("qtdb", name) for name in own_qt_names())]
 
 
 def plain_variants(records: list[Labelled]) -> dict[str, list[Labelled]]:

@@ -53,7 +53,7 @@ def judge(
         lambda: read_seconds(measured.seconds, leads, beats, found.gaps / fs, length / fs, marked_vf),
         lambda: read_conduction(series, measured.conduction, measured.features, measured.waves, fs),
     )
-    own = measured.timing[0].astype(float), measured.st, corrected
+    own = measured.middle_ms.astype(float), measured.st, corrected
     return Judged(
         as_given(labels, corrected), measured.waves, atria, quality, false, stretches, conduction, *own
     )

@@ -37,7 +37,8 @@ class Measurements(NamedTuple):
     features: Floats  # (FEATURES, beats)
     recurrence: Floats  # (leads, beats): a QRS complex's similarity to the most similar of its neighbours.
     conduction: Floats  # (CONDUCTION, beats)
-    timing: Floats  # (TIMING, beats)
+    middle_ms: Floats  # These two are `TIMING`.
+    leader: Floats
     st: Floats  # (ST_LEVELS, leads, beats)
     looked_at: Ints  # The beats before which the atria were read,
     seen: Floats  # and what they did: (atria.SEEN, looks).
@@ -86,14 +87,16 @@ def measure(reader: Reader, fs: float, beats: Ints, names: Sequence[str] = ()) -
 
     map_blocks(reader, fs, beats, run)
     keep_apart(waves, beats, fs)
-    features, alike, conduction, timing, st = np.split(by_beat, parts[:-1])
+    features, alike, conduction, (middle_ms, leader), st = np.split(by_beat, parts[:-1])
     st = st.reshape(len(ST_LEVELS), leads, len(beats))
-    return Measurements(waves, features, alike, conduction, timing, st, looked_at, seen, Seconds(*by_second))
+    return Measurements(
+        waves, features, alike, conduction, middle_ms, leader, st, looked_at, seen, Seconds(*by_second)
+    )
 
 
 def keep_to_one_deflection(beats: Ints, measured: Measurements, fs: float) -> Ints:
     """The beats, each marked where the others of its shape are. What was `measured` follows in place."""
-    middle_ms, leader = measured.timing.astype(np.float32)
+    middle_ms, leader = measured.middle_ms, measured.leader
     usual = feature(measured.features, "unlike_slope") < _USUAL_UNLIKE
     moves = np.rint(mark_moves_ms(middle_ms, np.arange(len(beats)) + leader.astype(int), usual) * fs / 1000)
     # A mark stays inside its own QRS complex.
@@ -103,7 +106,7 @@ def keep_to_one_deflection(beats: Ints, measured: Measurements, fs: float) -> In
     moves, beats, points = moves[rows].astype(np.int16), beats.copy(), waves.points[rows]
     beats[rows] += moves
     waves.points[rows] = np.where(points == ABSENT, ABSENT, points - moves[:, None])
-    measured.timing[0, rows] = middle_ms[rows] - moves * (1000 / fs)
+    middle_ms[rows] -= moves * (1000 / fs)
     return beats
 
 

@@ -18,7 +18,7 @@ from ecgx._version import __version__
 from ecgx.archive.job import Job, Outcome, do_jobs
 from ecgx.archive.roster import Batch, Lost, Result, Roster, Unfit
 from ecgx.backends import get_backend
-from ecgx.errors import BackendError, EcgxError, InputError, InputTypeError
+from ecgx.errors import BackendError, EcgxError, InputError, InputTypeError, one_line
 from ecgx.runtime.threads import thread_limit
 
 CONNECT_S = 10.0  # For a scheduler to answer, so that a wrong address soon shows.
@@ -55,7 +55,7 @@ def open_cluster(scheduler: Any, most: int | None) -> Iterator["Cluster"]:
     try:
         client = Client(scheduler, timeout=CONNECT_S, set_as_default=False)
     except Exception as error:
-        raise BackendError(f"cannot reach a Dask scheduler at {scheduler}: {_line(error)}") from error
+        raise BackendError(f"cannot reach a Dask scheduler at {scheduler}: {one_line(error)}") from error
     with _quiet_once_lost(client):
         try:
             yield Cluster(client, most)
@@ -221,7 +221,9 @@ class Cluster:
         except (Exception, CancelledError) as error:
             if isinstance(error, OSError) or self._client.status != "running":
                 raise BackendError(lost) from error
-            raise BackendError(f"the Dask cluster failed: {type(error).__name__}: {_line(error)}") from error
+            raise BackendError(
+                f"the Dask cluster failed: {type(error).__name__}: {one_line(error)}"
+            ) from error
 
 
 def _place(address: str, name: Any = None) -> str:
@@ -245,7 +247,7 @@ def _task(sent: _Sent) -> Callable[[], tuple[str | None, Result | str]]:
                 return address, f"has ecgx {own}, and this is {version}"
             return pickle.loads(packed)(address)
         except Exception as error:
-            return address, f"cannot run ecgx: {type(error).__name__}: {' '.join(str(error).split())}"
+            return address, f"cannot run ecgx: {type(error).__name__}: {one_line(error)}"
 
     return task
 
@@ -280,7 +282,3 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, _MMAP_BYTES)
             mallopt(_M_TRIM_THRESHOLD, 2 * _MMAP_BYTES)
-
-
-def _line(error: BaseException) -> str:
-    return " ".join(str(error).split())

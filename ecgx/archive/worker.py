@@ -16,6 +16,7 @@ from typing import IO, Any
 from ecgx.archive.job import do_jobs
 from ecgx.archive.scheduling import enter
 from ecgx.backends import get_backend
+from ecgx.errors import one_line
 from ecgx.runtime.notice import on_compiling
 from ecgx.runtime.threads import thread_limit
 
@@ -55,7 +56,7 @@ def tell_devices(backend: str) -> None:
     try:
         found = get_backend(backend).devices()
     except Exception as error:
-        found = " ".join(str(error).split()) or type(error).__name__
+        found = one_line(error) or type(error).__name__
     os.write(1, READY + json.dumps(found).encode())
 
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from ecgx.backends.contract import Backend, composite
-from ecgx.errors import BackendError, InputError
+from ecgx.errors import BackendError, InputError, one_line
 
 __all__ = ["BACKENDS", "Backend", "composite", "get_backend"]
 
@@ -25,9 +25,7 @@ def _load(name: str) -> Backend:
     try:
         backend: Backend = getattr(import_module(module), cls)()
     except ImportError as error:
-        cause = (
-            "is not installed" if error.name == name else f"does not load ({' '.join(str(error).split())})"
-        )
+        cause = "is not installed" if error.name == name else f"does not load ({one_line(error)})"
         raise BackendError(f"the {name} back end cannot run: {name} {cause}; install {remedy}") from error
     return backend
 

@@ -48,7 +48,8 @@ def p_correlation(backend: Backend, shapes: Shapes, blocks: Blocks, qrs_on: Arra
 @composite("p_agreement")
 def _agreement(backend: Backend, values: Array, span: Array, neighbours: Array, first: int) -> Array:
     """In each lead, the correlation of the slopes in each beat's `span` with the sum of its neighbours'."""
-    xp, inside = backend.xp, between(backend, *span, _SLOPES).astype(np.float32)[:, None]
+    xp, (start, stop) = backend.xp, span
+    inside = between(backend, start, stop, _SLOPES).astype(np.float32)[:, None]
     waves = slopes(values, slice(first, first + 2 * _SLOPES, 2)) * inside
     waves = waves - inside * (totals(backend, waves) / totals(backend, inside))[..., None]
     waves = waves / xp.sqrt(energies(backend, waves) + TINY)[..., None]

@@ -42,14 +42,14 @@ def spike_features(
     clear = xp.clip((CLEAR_S - blocks.before_s) * fs, -ahead, -2 * LATENCY_S * fs)
     edges = xp.stack([clear, ONSET_END_S * scale, BODY_START_S * scale]) + (ahead + 1)
     weight = shapes.weight / (shapes.energy + TINY)
-    peaks = curvature_peaks(backend, x, start, edges.astype(np.int32), weight, spec)
-    early, background, at_onset, body = xp.log(peaks[:4] + FLOOR) / 2
+    *peaks, place = curvature_peaks(backend, x, start, edges.astype(np.int32), weight, spec)
+    early, background, at_onset, body = xp.log(xp.stack(peaks) + FLOOR) / 2
     return xp.stack(
         [
             at_onset - xp.maximum(body, background),
             early - background,
             early - body,
-            (ahead - peaks[4]) / fs,
+            (ahead - place) / fs,
         ]
     )
 

@@ -87,9 +87,9 @@ def _branches(complexes: Complexes) -> np.ndarray:
 
     led = complexes.has_p & (complexes.rr_s > 60 / FASTEST_P_BPM)
     may_be_vt = (complexes.rr_s <= 60 / VT_BPM) & ~led & ~complexes.irregular
-    return np.select([may_be_vt | complexes.restless, lbbb, rbbb, qrs_s >= WIDE_S], [0, 1, 2, 3]).astype(
-        np.uint8
-    )
+    found = {"lbbb": lbbb, "rbbb": rbbb, "wide_qrs": qrs_s >= WIDE_S}
+    branch = np.select([found[kind] for kind in BRANCHES], range(1, len(BRANCHES) + 1))
+    return np.where(may_be_vt | complexes.restless, 0, branch).astype(np.uint8)
 
 
 def conduction_spans(series: Series, conduction: Conduction, no_pr: Mask) -> dict[str, Ints]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends import get_backend
+from ecgx.features.st import ST_LEVELS
 from ecgx.rhythm.series import between, joined, running_median, runs_of, union
 
 ST_KINDS = {"st_elevation": 1, "st_depression": -1}
@@ -18,9 +19,11 @@ GAP_S = 20.0  # No episode spans so long a time without a normal beat.
 STEP, STEPS = 8, 21  # The reference is a median over so many steps of so many groups: about 12 minutes.
 _MEMORY = STEP * (STEPS + 3)  # More groups than any reference reads.
 LONGEST_S = 3600.0  # A level that has stayed for so long is the new reference.
-# The axis has changed if R and S in some lead leave the range of their past, by a share of their size and
-# by more than the ST level does. The level must get there in a few groups.
-AXIS_SHARE, BEYOND_ST, PAST, SUDDEN, SETTLED = 0.12, 1.25, 24, 3, 5
+# The axis has changed if R and S in some lead leave the range of their past, by the first share of their size
+# and by so many times what the ST level does.
+AXIS_SHARE, BEYOND_ST = 0.12, 1.25
+PAST, SUDDEN, SETTLED = 24, 3, 5  # Groups: of that past, in which the level must move, and of the new axis.
+_ST, _HEIGHTS = ST_LEVELS.index("st"), [ST_LEVELS.index(name) for name in ("upward", "downward")]
 
 
 class StFindings(NamedTuple):
@@ -36,8 +39,8 @@ def read_st(time_s: Floats, levels: Floats | None, normal: Mask) -> StFindings:
     if levels is None or rows.shape[1] <= STEP:
         return StFindings({kind: own[0] for kind, own in spans.items()}, np.empty((0, 3)))
     start_s, end_s = time_s[rows[0]], time_s[np.minimum(rows[-1] + 1, len(time_s) - 1)]
-    grouped = _median_of_five(*(levels.take(row, axis=2).astype(np.float32) for row in rows))
-    st = grouped[0] = np.apply_along_axis(running_median, 1, grouped[0], 1)
+    grouped = _median_of_five(*(levels.take(row, axis=2) for row in rows))
+    st = grouped[_ST] = np.apply_along_axis(running_median, 1, grouped[_ST], 1)
     broken = (end_s - start_s > GAP_S) | (np.append(start_s[1:], 0) - end_s > GAP_S)
     deviation = np.empty_like(st)
     for lead in range(len(st)):
@@ -60,9 +63,9 @@ def _axis_turned(grouped: Floats, at: int, at_rest: Mask) -> bool:
     low, high = _quantiles(grouped[..., past if len(past) else [0]], [0.2, 0.8])
     (before,) = _quantiles(grouped[..., max(at - SUDDEN - SETTLED, 0) : max(at - 1, 1)], [0.5])
     (now,) = _quantiles(grouped[..., at : at + SETTLED], [0.5])
-    beyond = np.maximum(np.maximum(low - now, now - high), 0)[1:].sum(axis=0)
-    change, least = abs(now - before), AXIS_SHARE * before[1:].sum(axis=0)
-    stepped = change[1:].sum(axis=0) > np.maximum(least, BEYOND_ST * np.fmax.reduce(change[0]))
+    beyond = np.maximum(np.maximum(low - now, now - high), 0)[_HEIGHTS].sum(axis=0)
+    change, least = abs(now - before), AXIS_SHARE * before[_HEIGHTS].sum(axis=0)
+    stepped = change[_HEIGHTS].sum(axis=0) > np.maximum(least, BEYOND_ST * np.fmax.reduce(change[_ST]))
     return bool((stepped & (beyond > least)).any())
 
 
@@ -106,7 +109,7 @@ def _follow(
             (at, kind) for kind, own in marked if own.any() for at in lasting(own, first)[:, 0].tolist()
         )
 
-    level = grouped[0, lead]
+    level = grouped[_ST, lead]
     calm, reference = level.copy(), _reference(level)
     found: list[tuple[str, int, int]] = []
     ahead = onsets(0, len(level))

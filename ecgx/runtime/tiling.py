@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ecgx.errors import BackendError
+from ecgx.errors import BackendError, one_line
 from ecgx.runtime.threads import thread_count
 
 R = TypeVar("R")
@@ -111,7 +111,7 @@ def map_tiles(
         try:
             return list(zip(tiles, backend.map(run, tiles), strict=True))
         except MemoryError as error:
-            cause = " ".join(str(error).split())
+            cause = one_line(error)
         backend.release_memory()  # Not before: the error's traceback holds the arrays.
         failed, first = tiles, tiles[0]
         budget = (first.rows.stop - first.rows.start) * width * (first.stop - first.start)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends.cpu import simd
@@ -12,7 +13,7 @@ from ecgx.backends.specs import CROWDED_WEIGHT, SLOPE_LAG, TINY
 from ecgx.runtime.jit import inline, kernel, plain
 
 
-def cluster(alike: Floats, size: Floats, weight: Floats, kind: Ints, spec: None) -> Ints:
+def cluster(alike: Floats, size: Floats, weight: Floats, kind: Ints, spec: None) -> NDArray[np.int32]:
     out, scratch = np.empty(kind.shape, np.int32), aligned_floats(kind.shape[1] + 1, kind.shape[1])
     _join(plain(alike), plain(size), plain(weight), kind.astype(np.float32), scratch, out)
     return out

@@ -48,7 +48,7 @@ def value_at(values: Floats, row: Ints, place: Floats, spec: None) -> Floats:
 
 
 @inline
-def _between(x: Any, place: float, size: int) -> float:
+def _between(x: Any, place: Any, size: int) -> Any:
     place = min(max(np.float32(0), place), np.float32(size - 1.001))
     at = np.int64(place)
     return x[at] + (place - np.float32(at)) * (x[at + 1] - x[at])

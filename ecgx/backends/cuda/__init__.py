@@ -23,7 +23,7 @@ from ecgx.backends.cuda import (
     windows,
 )
 from ecgx.backends.cuda.kernels import FLOATS
-from ecgx.errors import BackendError
+from ecgx.errors import BackendError, one_line
 from ecgx.runtime.threads import thread_count
 
 _FUSED: dict[str, Callable[..., Any]] = {
@@ -53,7 +53,7 @@ class CupyBackend(Backend):
         try:
             count, cause = cupy.cuda.runtime.getDeviceCount(), "the driver reports no device"
         except cupy.cuda.runtime.CUDARuntimeError as error:
-            count, cause = 0, " ".join(str(error).split())
+            count, cause = 0, one_line(error)
         if not count:
             raise BackendError(
                 f"the cupy back end cannot run: CuPy is installed, but finds no CUDA driver or GPU ({cause})"
