@@ -49,6 +49,7 @@ RAIL, RAIL_OFFSET = 0.1, 2.5  # Dead too, if it lies this many ranges from the b
 
 # Shares of a second. A sine spends 23 % of its time near each extreme, and an ECG little near one of them.
 EACH_RAIL, BOTH_RAILS = 0.18, 0.66
+_AT_ONCE = 1 << 15  # Seconds, over the leads that are judged together.
 
 
 class Leads(NamedTuple):
@@ -63,7 +64,7 @@ class Leads(NamedTuple):
 
 
 class _Evidence(NamedTuple):
-    """What the beats say of each second of one lead."""
+    """What the beats say of each second of some leads."""
 
     trusted: Mask  # Most beats nearby are clear.
     silent: Mask  # None is.
@@ -83,9 +84,13 @@ def judge_leads(seconds: Seconds, time_s: Floats, recurrence: Floats, blunt: Mas
     if not seconds.low.size:
         return Leads._make(seconds.low for _ in Leads._fields)
     second_of = second_of_beats(seconds, time_s)
-    leads = map(Seconds._make, zip(*seconds, strict=True))
-    rows = [_judge(lead, second_of, alike, blunt) for lead, alike in zip(leads, recurrence, strict=True)]
-    return Leads(*map(np.stack, zip(*rows, strict=True)))
+    leads, count = seconds.low.shape
+    at_once = max(_AT_ONCE // count, 1)
+    groups = [slice(first, first + at_once) for first in range(0, leads, at_once)]
+    parts = [
+        _judge(Seconds._make(x[own] for x in seconds), second_of, recurrence[own], blunt) for own in groups
+    ]
+    return Leads(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def unreadable(leads: Leads, spared: Mask) -> Ints:
@@ -98,16 +103,15 @@ def unreadable(leads: Leads, spared: Mask) -> Ints:
 
 
 @np.errstate(invalid="ignore", divide="ignore")  # With nothing to compare with, each comparison is false.
-def _judge(lead: Seconds, second_of: Ints, alike: Floats, blunt: Mask) -> Leads:
-    size, level = lead.high - lead.low, (lead.high + lead.low) / 2
-    absent = ~(size > FLAT * np.abs(lead.high))
-    clipped = np.minimum(_widest(lead.at_low), _widest(lead.at_high)) > EACH_RAIL
-    clipped &= lead.at_low + lead.at_high > BOTH_RAILS
-    seen = ~(absent | clipped)[second_of]
-    trusted, silent, sound, plausible, reference, quality = _weigh(
-        lead, second_of[seen], alike[seen].astype(np.float32)
-    )
-    no_ecg = _mean(lead.no_ecg, ~absent, PASSAGE_S)
+def _judge(seconds: Seconds, second_of: Ints, alike: Floats, blunt: Mask) -> Leads:
+    size, level = seconds.high - seconds.low, (seconds.high + seconds.low) / 2
+    absent = ~(size > FLAT * np.abs(seconds.high))
+    clipped = np.minimum(_widest(seconds.at_low), _widest(seconds.at_high)) > EACH_RAIL
+    clipped &= seconds.at_low + seconds.at_high > BOTH_RAILS
+    count, seen = size.shape[1], ~(absent | clipped).take(second_of, axis=1)
+    place = (second_of + count * np.arange(len(size))[:, None])[seen]
+    trusted, silent, sound, plausible, reference, quality = _weigh(seconds, place, alike[seen])
+    no_ecg = _mean(seconds.no_ecg, ~absent, PASSAGE_S)
     reference &= no_ecg < NO_ECG
 
     def usual(values: Floats) -> Floats:
@@ -117,27 +121,28 @@ def _judge(lead: Seconds, second_of: Ints, alike: Floats, blunt: Mask) -> Leads:
         """A geometric mean, which a few artefacts hardly move."""
         return np.exp(usual(_log(values)))
 
-    slope, references = typical(lead.steepest), window_sums(reference, REFERENCE_S)
+    slope, references = typical(seconds.steepest), window_sums(reference, REFERENCE_S)
     # Rhythmic taps on an electrode may pass for beats, but lie amid loud noise. A few need less of it.
-    loud = _mean(lead.no_ecg * (lead.steepest > SILENT * slope), ~absent, REFERENCE_S)
+    loud = _mean(seconds.no_ecg * (seconds.steepest > SILENT * slope), ~absent, REFERENCE_S)
     taps = (loud > LOUD * np.sqrt(np.minimum(references / REFERENCE_S, 1))) & (no_ecg > DOUBTLESS)
     # P waves that go on alone recur as well as any beat, but must not set the scale.
-    atrial = reference & (lead.steepest < FAINT * np.max(slope, initial=0, where=references > PASSAGE_S))
-    atrial &= window_sums(np.bincount(second_of, blunt - 0.5, len(size)), PASSAGE_S) > 0
+    strongest = np.max(slope, axis=1, keepdims=True, initial=0, where=references > PASSAGE_S)
+    atrial = reference & (seconds.steepest < FAINT * strongest)
+    atrial &= window_sums(np.bincount(second_of, blunt - 0.5, count), PASSAGE_S) > 0
     if (reference & (atrial | taps)).any():
         reference &= ~(atrial | taps)
-        slope, references = typical(lead.steepest), window_sums(reference, REFERENCE_S)
+        slope, references = typical(seconds.steepest), window_sums(reference, REFERENCE_S)
     height, unmatched = typical(size), references == 0
-    background = _mean(lead.background, ~absent, 1)
-    steepest = lead.steepest / slope
+    background = _mean(seconds.background, ~absent, 1)
+    steepest = seconds.steepest / slope
     buried = background > np.where(sound, BURIED, DOUBTFUL) * slope
-    restless = (background > RESTLESS * slope) & (background > RESTLESS_RISE * typical(lead.background))
+    restless = (background > RESTLESS * slope) & (background > RESTLESS_RISE * typical(seconds.background))
     restless &= window_sums(restless & silent, LOCAL_S) > 0
     calm = _widest(steepest) < SILENT
     noisy = ((unmatched & ~plausible) | (no_ecg > NO_ECG)) & ~calm | ((buried | restless) & ~trusted)
 
-    swing = _widest(lead.high) + _widest(-lead.low)
-    hushed = (swing < QUIET * height) & (_widest(lead.floor) < QUIET_FLOOR * typical(lead.floor))
+    swing = _widest(seconds.high) + _widest(-seconds.low)
+    hushed = (swing < QUIET * height) & (_widest(seconds.floor) < QUIET_FLOOR * typical(seconds.floor))
     still = _widest((swing < DEAD * height) | hushed)
     railed = (size < RAIL * height) & (np.abs(level - usual(level)) > RAIL_OFFSET * height)
     saturated = clipped & ~(size < height)  # Slow wander in a pause also lingers at its extremes.
@@ -146,18 +151,20 @@ def _judge(lead: Seconds, second_of: Ints, alike: Floats, blunt: Mask) -> Leads:
     return Leads(absent, dead, noisy, steady, steepest, np.where(dead, 0, quality))
 
 
-def _weigh(lead: Seconds, second_of: Ints, alike: Floats) -> _Evidence:
-    def total(values: NDArray[Any] | None, reach: int) -> Floats:
-        return window_sums(np.bincount(second_of, values, len(lead.low)), reach)
+def _weigh(seconds: Seconds, place: Ints, alike: Floats) -> _Evidence:
+    """`place` and `alike` have a value for each beat in each lead. The first counts through all seconds."""
 
-    contrast = (_log(lead.steepest) - _log(lead.background))[second_of]
+    def total(values: NDArray[Any] | None, reach: int) -> Floats:
+        return window_sums(np.bincount(place, values, seconds.low.size).reshape(seconds.low.shape), reach)
+
+    contrast = (_log(seconds.steepest) - _log(seconds.background)).take(place)
     clear = alike > np.where(contrast > np.log(SHARP), SIMILAR, SAME)
     clear_near, beats_near, beats = total(clear, LOCAL_S), total(None, LOCAL_S), total(None, PASSAGE_S)
     trusted = (total(clear, 1) > 0) & (clear_near >= CLEAR_SHARE * beats_near)
     mean_alike, mean_contrast = total(alike, PASSAGE_S) / beats, total(contrast, PASSAGE_S) / beats
     sound = (mean_alike > SAME) | ((mean_alike > AKIN) & (mean_contrast > np.log(DISTINCT)))
     sound |= mean_contrast > np.log(STARK)
-    plausible = (mean_alike > BRIEF_ALIKE) & (len(lead.low) <= 2 * PASSAGE_S + 1)
+    plausible = (mean_alike > BRIEF_ALIKE) & (seconds.low.shape[1] <= 2 * PASSAGE_S + 1)
     quality = _share(total(alike, LOCAL_S) / beats_near, *SIMILARITIES)
     quality = (quality + _share(total(contrast, 1) / total(None, 1), *np.log(CONTRASTS).tolist())) / 2
     reference = trusted & sound & (total(clear, 0) > 0)
@@ -178,5 +185,5 @@ def _log(values: Floats) -> Floats:
 
 def _widest(values: NDArray[Any]) -> NDArray[Any]:
     """The largest of each second and its two neighbours."""
-    padded = np.concatenate([values[:1], values, values[-1:]])
-    return np.asarray(np.maximum(np.maximum(padded[:-2], padded[2:]), values))
+    padded = np.concatenate([values[:, :1], values, values[:, -1:]], axis=1)
+    return np.asarray(np.maximum(np.maximum(padded[:, :-2], padded[:, 2:]), values))

@@ -8,6 +8,7 @@ from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends import get_backend
 
 EDGE_INTERVALS = 1.5  # A first or last beat this near the recording's end leaves no room for a change.
+_HOST = get_backend("numpy")
 
 
 class Series(NamedTuple):
@@ -104,13 +105,11 @@ def overlap_s(spans: Floats, others: Floats) -> Floats:
 
 
 def held(values: Floats) -> Floats:
-    """Each NaN replaced by the last number before it, or else by the first."""
-    missing = np.isnan(values)
-    if missing.all() or not missing.any():
-        return values
-    first, stop = spans_of(np.append(False, missing)).T
-    values = values.copy()
-    values[missing] = values[np.where(first > 0, first - 1, stop)].repeat(stop - first)
+    """Each NaN replaced by the last number before it in its row, or else by the first."""
+    missing, values = np.isnan(values), values.copy()
+    for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
+        first, stop = spans_of(np.append(False, missing[row])).T
+        values[row, missing[row]] = values[row, np.where(first > 0, first - 1, stop)].repeat(stop - first)
     return values
 
 
@@ -126,16 +125,17 @@ def marks_of(runs: Ints, count: int) -> Mask:
 
 
 def _padded(values: np.ndarray, reach: int, fill: float) -> Floats:
-    ends = np.full(reach, fill, np.float32)
-    return np.concatenate([ends, values, ends], dtype=np.result_type(values, np.float32))
+    return np.asarray(
+        _HOST.pad(values.astype(np.result_type(values, np.float32), copy=False), reach, reach, fill)
+    )
 
 
 def window_sums(values: np.ndarray, reach: int) -> Floats:
     """The sum over each place and `reach` to either side."""
-    return np.asarray(get_backend("numpy").window_sum(_padded(values, reach, 0), 2 * reach + 1))
+    return np.asarray(_HOST.window_sum(_padded(values, reach, 0), 2 * reach + 1))
 
 
 def running_median(values: Floats, reach: int) -> Floats:
     """The median of what is not NaN at each place and `reach` to either side."""
     padded = _padded(values, reach, np.nan)
-    return np.asarray(get_backend("numpy").window_median(padded, 2 * reach + 1, gaps=True))
+    return np.asarray(_HOST.window_median(padded, 2 * reach + 1, gaps=True))

@@ -66,9 +66,8 @@ def find_points(backend: Backend, shapes: Shapes, blocks: Blocks) -> tuple[Array
 
 def _by_point(backend: Backend, by_wave: Array, of_qrs: float) -> Array:
     """From a first axis of P and T to one of `LOCATED`."""
-    xp = backend.xp
-    by_wave = [*by_wave, xp.full_like(by_wave[0], of_qrs)]
-    return xp.stack([by_wave[wave] for wave in _WAVE_OF])
+    is_qrs = backend.constant(np.equal(_WAVE_OF, len(PEAKS)).reshape(-1, *[1] * (by_wave.ndim - 1)), bool)
+    return backend.xp.where(is_qrs, of_qrs, backend.xp.stack([by_wave[k % len(PEAKS)] for k in _WAVE_OF]))
 
 
 @composite("join_leads")
