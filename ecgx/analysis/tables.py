@@ -2,10 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+
+from ecgx.runtime.threads import side_by_side
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,8 +44,9 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
             return np.require(values.to_numpy(), requirements="W")
         return values.to_pandas().array
 
-    pairs = zip(table.schema, table.columns, strict=True)
-    return pd.DataFrame({field.name: column(field, values) for field, values in pairs}, copy=False)
+    calls = (partial(column, *pair) for pair in zip(table.schema, table.columns, strict=True))
+    columns = side_by_side(len(table), *calls)
+    return pd.DataFrame(dict(zip(table.column_names, columns, strict=True)), copy=False)
 
 
 def with_pandas_types(schema: pa.Schema) -> pa.Schema:

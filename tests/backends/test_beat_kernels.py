@@ -6,6 +6,7 @@ import pytest
 import ecgx
 from ecgx.backends import get_backend
 from ecgx.backends.contract import COMPOSITES
+from ecgx.morphology.windows import cut_windows, window_spec
 from ecgx.networks import Layer, run_network
 
 KERNELS = (
@@ -78,7 +79,31 @@ def test_a_fused_kernel_equals_its_plain_form(calls, key):
             np.testing.assert_allclose(ours, wanted, rtol=1e-4, atol=2e-4 * scale)
 
 
-@pytest.mark.parametrize("time", [1, 7, 16, 45, 200])
+@pytest.mark.parametrize("fs", [60, 125, 256, 270, 299.9, 500])
+def test_windows_at_any_step_and_over_both_ends(fs):
+    rng = np.random.default_rng(0)
+    strip = rng.normal(size=(2, 700)).astype(np.float32)
+    strip[1, 350] = np.nan
+    start = np.arange(-30, 738, 3, dtype=np.int32).reshape(4, -1)
+    arguments = strip, start, rng.uniform(-3, 3, start.shape).astype(np.float32), window_spec(fs)
+    fused, plain = (cut_windows(get_backend(name), *arguments) for name in ("numba", "numpy"))
+    assert 0 < (plain[3] - plain[2] == 160).mean() < 1
+    for ours, wanted in zip(fused, plain, strict=True):
+        np.testing.assert_allclose(ours, wanted, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("size", "stride"), [(1, 1), (3, 2), (13, 1), (13, 2)])
+def test_the_median_kernel_at_any_length(size, stride, dtype):
+    x = np.random.default_rng(size).normal(size=(2, 150)).astype(dtype)
+    x[1, [5, 40, 70]] = np.nan, np.inf, -np.inf
+    for n in range(size, x.shape[1]):
+        windows = np.lib.stride_tricks.sliding_window_view(x[:, :n], size, axis=1)[:, ::stride]
+        found = get_backend("numba").window_median(x[:, :n], size, stride)
+        np.testing.assert_array_equal(found, np.median(windows, axis=2))
+
+
+@pytest.mark.parametrize("time", [1, 7, 16, 45, 65, 200])
 @pytest.mark.parametrize("channels", [1, 5, 16])
 def test_the_network_runner_on_any_shape(time, channels):
     rng = np.random.default_rng(time)

@@ -8,6 +8,7 @@ from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import SLACK, aligned_floats, flat_rows
 from ecgx.backends.cpu.polyphase import WIDE, filter_phases, split_phases
+from ecgx.backends.cpu.vectors import prefetch
 from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
 from ecgx.runtime.jit import inline, kernel, plain
 
@@ -103,8 +104,9 @@ def _envelope(
             _steps(source, needed, spike, steps)
             split_phases(steps, wide + phase_extra, decimation, phases, pitch)
             for m in range(0, wide, WIDE):
-                for i in range(m * decimation, (m + WIDE) * decimation, 16):
-                    simd.prefetch(x, row * row_pitch + first + needed + i)  # For the next piece.
+                ahead = row * row_pitch + first + needed + m * decimation  # In the next piece.
+                prefetch(x, ahead, ahead + WIDE * decimation)
+                prefetch(slope, row * length + start + m, row * length + start + m + WIDE)
                 simd.store(piece, m, filter_phases(phases, m, pitch, decimation, slope_taps))
             for m in range(0, count, BLOCK):
                 simd.store(slope, row * length + start + m, simd.load(piece, slope_margin + m, BLOCK))
@@ -115,10 +117,11 @@ def _envelope(
                 coarse = filter_phases(piece, m, pitch, 1, coarse_taps)
                 _store_power(coarse, m, stride, simd.pointer(power, 2 * pitch), pitch)
             for scale in range(SCALES):
+                block = (row * SCALES + scale) * blocks + start // (stride * BLOCK)
                 for m in range(0, count // stride, WIDE):
+                    prefetch(envelope, block * BLOCK + m, block * BLOCK + m + WIDE)
                     mean = filter_phases(power, 2 * scale * pitch + m, pitch, stride, smooth_taps)
                     simd.store(smooth, m, simd.sqrt(mean))
-                block = (row * SCALES + scale) * blocks + start // (stride * BLOCK)
                 for b in range(count // (stride * BLOCK)):
                     values = simd.load(smooth, b * BLOCK, BLOCK)
                     simd.store(envelope, (block + b) * BLOCK, values)
@@ -133,8 +136,9 @@ def _peaks(envelope: Floats, gains: Floats, radius: int, floor: float, fused: Fl
         for b in range(blocks):
             mix = simd.zeros(fused, BLOCK)
             for c in range(channels):
-                values = simd.load(envelope, ((r * channels + c) * blocks + b) * BLOCK, BLOCK)
-                mix = simd.fma(values, gains[r, c, b], mix)
+                at = ((r * channels + c) * blocks + b) * BLOCK
+                simd.prefetch(envelope, at + _PIECE)
+                mix = simd.fma(simd.load(envelope, at, BLOCK), gains[r, c, b], mix)
             simd.store(fused, (b + 1) * BLOCK, mix)
         for b in range(blocks):
             at = (b + 1) * BLOCK

@@ -8,6 +8,7 @@ import numpy as np
 from ecgx.arrays import Floats, Ints, Mask
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.memory import aligned_floats
+from ecgx.backends.cpu.vectors import prefetch
 from ecgx.backends.specs import BINS, HIDDEN, LAGS, NEIGHBOURS, NOWHERE, PEERS, SCALES, WINDOW, EvidenceSpec
 from ecgx.runtime.jit import inline, kernel, plain
 
@@ -15,6 +16,7 @@ _FIRST, _SECOND = HIDDEN
 _QRS_FIRST, _QRS_BINS = EvidenceSpec.qrs
 _HALF = _QRS_BINS // 2
 _PADDED_BINS = 32
+_LATER = 2  # Candidates, whose slope is asked for early.
 _ROW = 128  # Floats in a row of scratch, which holds a lead's inputs or its window of slope.
 _ZERO, _ONE, _TWO, _THREE, _TINY = (np.float32(value) for value in (0, 1, 2, 3, 1e-30))
 # Where each group of inputs starts, among the shared ones and among a lead's own.
@@ -35,6 +37,8 @@ def open_odds(found: Any, own: Ints, weights: Floats, spec: EvidenceSpec) -> Flo
     out, scratch = np.empty((len(own), 2), np.float32), aligned_floats(leads + 2, _ROW)
     aligned = aligned_floats(len(weights))
     aligned[:] = weights
+    last = slice(len(weights) - 3 * (_SECOND + 1), -3)
+    aligned[last] = weights[last].reshape(_SECOND, 3).T.ravel()  # A vector for each output.
     _odds(
         own,
         np.append(found.time, NOWHERE),
@@ -232,7 +236,14 @@ def _odds(
     second = simd.pointer(weights, (inputs + 1) * _FIRST)
     last = simd.pointer(second, (_FIRST + 1) * _SECOND)
     for m in range(len(own)):
-        i = own[m]
+        i, later = own[m], own[min(m + _LATER, len(own) - 1)]
+        for lead in range(leads):
+            prefetch(
+                simd.pointer(slope, (row[later] * leads + lead) * n + at[later] * stride - lead_in),
+                0,
+                len(bins),
+            )
+        prefetch(simd.pointer(shapes[0], (later + 2 * PEERS) * leads * WINDOW), 0, leads * WINDOW)
         shared[0], shared[1] = _versus(size[i], _ONE), _versus(noise[i], usual_noise)
         shared[2], shared[3] = _versus(before[i], _ONE), _versus(ahead[i], _ONE)
         shared[4], shared[5], shared[6] = _versus(sharper[i], _ONE), one_sided[i], beats[0][i]
@@ -257,14 +268,10 @@ def _odds(
             narrower = _add_products(
                 simd.load(second, _FIRST * _SECOND, _SECOND), spare, _FIRST, second, _SECOND
             )
-            simd.store(spare, 0, simd.maximum(narrower, 0.0))
-            a, b, c = last[3 * _SECOND], last[3 * _SECOND + 1], last[3 * _SECOND + 2]
-            for k in range(_SECOND):
-                a, b, c = (
-                    a + spare[k] * last[3 * k],
-                    b + spare[k] * last[3 * k + 1],
-                    c + spare[k] * last[3 * k + 2],
-                )
+            narrower = simd.maximum(narrower, 0.0)
+            a = simd.total(narrower * simd.load(last, 0, _SECOND)) + last[3 * _SECOND]
+            b = simd.total(narrower * simd.load(last, _SECOND, _SECOND)) + last[3 * _SECOND + 1]
+            c = simd.total(narrower * simd.load(last, 2 * _SECOND, _SECOND)) + last[3 * _SECOND + 2]
             say = trust[lead, i] * (_ONE + max(c, _ZERO)) * (_ONE + max(c, _ZERO))
             beat, fast, votes = beat + say * a, fast + say * b, votes + say
         out[m, 0], out[m, 1] = beat / (votes + _TINY), fast / (votes + _TINY)

@@ -70,6 +70,7 @@ def _medians(x: Floats, stride: int, pairs: Ints, ranked: Floats, out: Floats) -
                     values = simd.every(simd.load(own, k - 1, 64), 1, 2)
                 else:
                     values = simd.every(simd.load(own, 0, 64), 0, 2)
-                unknown = simd.where_less(simd.minimum(simd.zeros(x, RUN), values), 1.0, unknown, np.nan)
+                capped = simd.minimum(simd.zeros(x, RUN), values)  # Under 1 unless it is NaN.
+                unknown = simd.where_less(capped, 1.0, unknown, np.nan)
                 simd.store(ranked, k * RUN, values)
             simd.store(out, row * count + first, middle(ranked, size, pairs) + unknown)
