@@ -6,6 +6,9 @@ as it was lowered, and the kernel that holds it is optimised once.
 """
 
 import gc
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -74,6 +77,13 @@ class _InlineExtremes(AnalysisPass):
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
+    def add_ir_module(self, ir_module: Any) -> None:
+        """Tuned for Zen, LLVM would unroll every loop eight times, though most run fewer times than that."""
+        for function in ir_module.functions if self._codegen._llvm_module.triple.startswith("x86") else ():
+            if function.blocks:
+                set.add(function.attributes, '"tune-cpu"="generic"')  # llvmlite knows no such attribute.
+        super().add_ir_module(ir_module)
+
     def _optimize_functions(self, ll_module: Any) -> None:
         """Numba's first round serves only to prune reference counts."""
         ll_module.data_layout = self._codegen._data_layout
@@ -127,16 +137,31 @@ class _Lighten(AnalysisPass):
         return False
 
 
+_signatures: dict[Any, Any] = {}
+
+
+def _remembered(resolve: Callable[..., Any], function: Any, args: Any, kws: Any) -> Any:
+    """The signature of a call. Numba would try all its rules, NumPy's too, for each `+` anew."""
+    if kws or isinstance(function, types.Dispatcher):
+        return resolve(function, args, kws)
+    key = function, tuple(args)
+    if _signatures.get(key) is None:
+        _signatures[key] = resolve(function, args, kws)
+    return _signatures[key]
+
+
 class Compiler(compiler.CompilerBase):
     def compile_extra(self, func: Any) -> Any:
-        """Without the garbage collector, which would take an eighth of the time to walk Numba's objects."""
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        """Also without the garbage collector, which would take an eighth of the time."""
+        typing = self.state.typingctx
+        with ExitStack() as undo:  # Numba's lock keeps other threads' compilations out meanwhile.
+            if gc.isenabled():
+                gc.disable()
+                undo.callback(gc.enable)
+            if "resolve_function_type" not in vars(typing):
+                typing.resolve_function_type = partial(_remembered, typing.resolve_function_type)
+                undo.callback(delattr, typing, "resolve_function_type")
             return super().compile_extra(func)
-        finally:
-            if collecting:
-                gc.enable()
 
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
