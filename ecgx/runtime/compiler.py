@@ -142,7 +142,7 @@ _signatures: dict[Any, Any] = {}
 
 def _remembered(resolve: Callable[..., Any], function: Any, args: Any, kws: Any) -> Any:
     """The signature of a call. Numba would try all its rules, NumPy's too, for each `+` anew."""
-    if kws or isinstance(function, types.Dispatcher):
+    if kws or isinstance(function, types.Dispatcher) or not all(isinstance(x, types.Type) for x in args):
         return resolve(function, args, kws)
     key = function, tuple(args)
     if _signatures.get(key) is None:
