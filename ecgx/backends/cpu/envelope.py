@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
-from ecgx.backends.cpu.memory import SLACK, aligned_floats, flat_rows
+from ecgx.backends.cpu.memory import SLACK, aligned_floats, aligned_zeros, flat_rows
 from ecgx.backends.cpu.polyphase import WIDE, filter_phases, split_phases
 from ecgx.backends.cpu.vectors import prefetch
 from ecgx.backends.specs import BLOCK, LARGEST_STEP, SCALES, EnvelopeSpec, PeakSpec
@@ -24,8 +24,8 @@ def scale_envelopes(x: Floats, spec: EnvelopeSpec) -> tuple[Floats, Floats, Floa
     flat, pitch = flat_rows(x.reshape(-1, n))
     extra = len(spec.slope_taps) // spec.decimation + 1
     room = (_PIECE + 2 * spec.slope_margin + extra + 2 * WIDE) // 16 * 16
-    scratch = aligned_floats(6, room * max(spec.decimation, 2 * SCALES) + (2 * spec.spike + SLACK) // 16 * 16)
-    scratch[:] = 0
+    width = room * max(spec.decimation, 2 * SCALES) + (2 * spec.spike + SLACK) // 16 * 16
+    scratch = aligned_zeros((6, width))
     shape = (n, pitch, room, extra, spec.spike, spec.decimation, spec.stride, spec.slope_margin, spec.margin)
     _envelope(flat, shape, *spec.taps, scratch, slope, envelope, high, low)
     return slope, envelope, high, low

@@ -7,7 +7,7 @@ import numpy as np
 from ecgx.arrays import Floats
 from ecgx.backends.cpu import simd
 from ecgx.backends.cpu.bank import add_filtered
-from ecgx.backends.cpu.memory import SLACK, aligned, flat_rows
+from ecgx.backends.cpu.memory import SLACK, aligned, aligned_zeros, flat_rows
 from ecgx.backends.specs import HumSpec, ToneGroup
 from ecgx.runtime.jit import inline, kernel, plain, subroutine
 
@@ -20,15 +20,9 @@ def _whole(size: int, unit: int = _LANES) -> int:
     return -(-size // unit) * unit
 
 
-def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Floats:
-    out = aligned(shape, dtype)
-    out[...] = 0
-    return out
-
-
 def fit_tones(x: Floats, how: tuple[ToneGroup, HumSpec]) -> Floats:
     (group, spec), (rows, n) = how, x.shape
-    filters = _zeros((_whole(len(group.fit), _FITTED), _whole(group.fit.shape[1])), x.dtype)
+    filters = aligned_zeros((_whole(len(group.fit), _FITTED), _whole(group.fit.shape[1])), x.dtype)
     filters[: len(group.fit), : group.fit.shape[1]] = group.fit
     out = np.empty((len(filters), rows, spec.blocks(n)), x.dtype)
     _fit(*flat_rows(x), n, spec.block, filters, np.empty(filters.shape[1] + 1, x.dtype), out)
@@ -78,7 +72,7 @@ def _fit(x: Floats, pitch: int, n: int, block: int, filters: Floats, spare: Floa
 
 def add_waves(bands: Floats, waves: Floats, samples: int) -> Floats:
     (count, rows, blocks), block = bands.shape, (waves.shape[1] + 1) // 2
-    halves = _zeros((count, 2, _whole(block, _ADDED)), bands.dtype)
+    halves = aligned_zeros((count, 2, _whole(block, _ADDED)), bands.dtype)
     halves[:, 0, :block], halves[:, 1, 1:block] = waves[:, block - 1 :], waves[:, : block - 1]
     out = aligned((rows, _whole((blocks - 1) * block + _ADDED)), bands.dtype)
     _add(plain(bands), halves, block, out)
@@ -104,7 +98,7 @@ def _add(bands: Floats, halves: Floats, block: int, out: Floats) -> None:
 def _room(series: int, blocks: int, spec: HumSpec, dtype: np.dtype[Any]) -> tuple[Floats, int]:
     """Rows with zeros around them, and how many of those come first."""
     margin = _whole(len(spec.steady_taps) // 2)
-    return _zeros((series, _whole(blocks) + 2 * margin + SLACK), dtype), margin
+    return aligned_zeros((series, _whole(blocks) + 2 * margin + SLACK), dtype), margin
 
 
 @subroutine

@@ -27,6 +27,12 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     return room[-address_of(room) % 64 // room.itemsize :][:size].reshape(shape)
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> NDArray[Any]:
+    out = aligned(shape, dtype)
+    out[...] = 0
+    return out
+
+
 def aligned_floats(*shape: int) -> NDArray[np.float32]:
     return aligned(shape, np.float32)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgx.arrays import Floats, Ints
 from ecgx.backends.cpu import simd
-from ecgx.backends.cpu.memory import aligned_floats
+from ecgx.backends.cpu.memory import aligned_floats, aligned_zeros
 from ecgx.backends.cpu.vectors import prefetch
 from ecgx.backends.specs import EQUAL_RATIO, WINDOW, ShapeSpec
 from ecgx.runtime.jit import inline, kernel, plain
@@ -23,8 +23,7 @@ def candidate_shapes(
     leads, count = weight.shape
     shapes = [(count, leads, WINDOW), (count, leads), (leads, count), (count,), (count,)]
     outs = tuple(aligned_floats(*shape) for shape in shapes)
-    scratch = aligned_floats(3 * WINDOW)
-    scratch[:] = 0
+    scratch = aligned_zeros((3 * WINDOW,))
     settings = (spec.taper, spec.ceiling, spec.baseline, np.float32(spec.trusted))
     _shapes(plain(slope), row, at, plain(weight), *settings, scratch, *outs)
     return outs
